@@ -1,0 +1,1 @@
+"""A numerical protective relay."""

@@ -1,0 +1,1 @@
+"""COMTRADE files, the event store and fault summaries."""
