@@ -34,7 +34,9 @@ class Cycles:
     def of(cls, trace: Trace) -> "Cycles":
         currents = _per_unit(trace.currents[0])
         volts = _phase_voltages(trace.voltages[0]) if trace.voltages else None
-        position = tracked_positions(currents[:3] if volts is None else np.vstack([currents[:3], volts]))
+        speed = CYCLE / cycle_lengths(trace)
+        phase = np.cumsum(speed) - speed[0]
+        position = np.interp(np.arange(int(phase[-1] + 1e-6) + 1), phase, np.arange(phase.size))
         i = _resampled(currents, position)
         v = np.full((3, position.size), np.nan) if volts is None else _resampled(volts, position)
         has_neutral = len(i) > 3 and not np.isnan(i[3]).all()
@@ -56,8 +58,12 @@ def _resampled(rows: Real, position: Real) -> Real:
     return np.array([np.interp(position, index, row) for row in rows])
 
 
-def tracked_positions(rows: Real) -> Real:
-    """Positions 1/80 of a measured cycle apart, from how the phasors turn while they are steady."""
+def cycle_lengths(trace: Trace) -> Real:
+    """The measured cycle's length in samples, at each sample, from how the phasors turn while steady."""
+    sets = trace.currents[:1] + trace.voltages[:1]
+    if not sets:
+        return np.empty(0)
+    rows = np.vstack([_per_unit(source)[:3] for source in sets])
     count = rows.shape[1]
     coarse = np.nan_to_num(sliding(rows)[:, :: CYCLE // HOP // 4])
     old, new = coarse[:, :-2], coarse[:, 2:]  # half a cycle apart, which cancels most of the leakage
@@ -65,13 +71,12 @@ def tracked_positions(rows: Real) -> Real:
     energy = (np.abs(old) ** 2 + np.abs(new) ** 2).sum(axis=0) / 2
     steady = np.flatnonzero((np.abs(turn) > 0.995 * energy) & (energy > DEAD**2))
     if not steady.size:
-        return np.arange(count, dtype=np.float64)
+        return np.full(count, float(CYCLE))
     # A median over eight cycles passes a ramp but not the phase jump of a fault.
     slip = np.pad(np.angle(turn[steady]) / np.pi, 16, mode="reflect")
     slip = np.median(sliding_window_view(slip, 33), axis=1)
     speed = 1 + np.interp(np.arange(count), (steady + 3) * CYCLE / 4, np.clip(slip, -0.8, 0.8))
-    phase = np.cumsum(speed) - speed[0]
-    return np.interp(np.arange(int(phase[-1] + 1e-6) + 1), phase, np.arange(count))
+    return CYCLE / speed
 
 
 def sliding(rows: Real) -> Phasors:
