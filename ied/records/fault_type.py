@@ -78,7 +78,8 @@ def is_fault(c: Change) -> bool:
     if unbalance(c.di) > 0.25 * step and unbalanced > 0:
         if c.started or c.tripped or (v_unbalanced > 0.02 and not np.isnan(c.dv).any()):
             return bool(step > 0.05)
-        return bool(c.seen and step > 0.25 and unbalanced > 0.1)
+        # With a dead phase this could be one pole closing onto load.
+        return bool(c.seen and step > 0.25 and unbalanced > 0.1 and now.min() > DEAD)
     if sequences(c.v)[1] < min(_SAG, sequences(c.v_before)[1] - 0.1):
         return bool(step > 0.1)
     return bool(c.started and current > max(1, 3 * before[c.lead]))
