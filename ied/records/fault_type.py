@@ -9,6 +9,7 @@ import numpy as np
 
 from ied.records.cycles import CYCLE, DEAD, Phasors, Real, harmonic, pairs, sequences, unbalance
 
+DISTORTED = 0.15
 _OTHER_TWO = ("BC", "CA", "AB")
 _ABOVE_LOAD = 2.0  # times the CT's rating
 _SAG = 0.85  # below any operating voltage
@@ -24,7 +25,8 @@ class Change:
     v: Phasors
     ground: float  # the change in ground current
     onset: Real  # the change in the phase currents, sample by sample over the first cycle
-    shape: Real  # the same over the measured cycle, without DC
+    cycle: Real  # the same over the measured cycle
+    shape: Real  # and that without DC
     seen: bool  # False where the fault was there when the data began, and "before" is an estimate
     started: bool
     tripped: bool
@@ -86,16 +88,35 @@ def is_fault(c: Change) -> bool:
 
 
 def _inrush(c: Change) -> bool:
-    """Inrush and a saturated CT both make second harmonic, but only inrush is symmetrical about its peak."""
-    first, second = harmonic(c.shape, 1), harmonic(c.shape, 2)
-    large = np.abs(first) > 0.3 * np.abs(first).max()
-    share = np.abs(second[large]).sum() / max(np.abs(first[large]).sum(), 1e-9)
-    if share < 0.12 or np.abs(c.v).min() < 0.6 * np.abs(c.v_before).min():
+    """Inrush and a saturated CT both distort a current, but a saturated CT passes no DC."""
+    if np.abs(c.v).min() < 0.6 * np.abs(c.v_before).min():
         return False
-    # A CT's output collapses faster than any current in an inductive circuit can rise.
-    wave = c.onset[np.abs(c.onset).max(axis=1).argmax()]
+    lead = np.abs(c.cycle).max(axis=1).argmax()
+    wave = c.cycle[lead]
+    offset = abs(wave.mean()) / np.abs(wave).mean()
+    if offset < 0.2 or abs(wave.mean()) < 0.6 * abs(c.onset[lead].mean()):
+        return False
+    if offset > 0.8 and _rests(wave):
+        return True
+    # Load that is picked up with the transformer fills the rests, but leaves the second harmonic.
+    first, second = np.abs(harmonic(c.shape, 1)), np.abs(harmonic(c.shape, 2))
+    large = first > 0.3 * first.max()
+    distorted = second[large].sum() > 0.12 * first[large].sum()
+    return bool(distorted and not _collapses(c.onset) and not _collapses(c.cycle))
+
+
+def _rests(wave: Real) -> bool:
+    """Whether a cycle lies flat near zero. A sinusoid, however offset, does for at most 5 % of it."""
+    slope = np.abs(wave[4:] - wave[:-4])
+    flat = (slope < 0.15 * slope.max()) & (np.abs(wave[2:-2]) < 0.3 * np.abs(wave).max())
+    return bool(flat.mean() > 0.12)
+
+
+def _collapses(rows: Real) -> bool:
+    """A saturating CT's output falls faster than any current in an inductive circuit can rise."""
+    wave = rows[np.abs(rows).max(axis=1).argmax()]
     rise = np.diff(wave) * np.sign(wave[1:] + wave[:-1])
-    return bool(-rise.min() < 1.5 * rise.max())
+    return bool(-rise.min() > 1.5 * rise.max())
 
 
 def fault_type(c: Change) -> str:
@@ -103,7 +124,7 @@ def fault_type(c: Change) -> str:
         return "ABC"[int(np.abs(c.v).argmin())] + "G"
     # Differences between phases hold no zero sequence, whose share at this end can be anything.
     by_voltage = pairs(c.dv).max() > max(0.02, pairs(c.di).max()) or (
-        pairs(c.dv).max() > 0.1 and c.distortion > 0.15
+        pairs(c.dv).max() > 0.1 and c.distortion > DISTORTED
     )
     change = c.dv if by_voltage else c.di
     between = pairs(change)
@@ -113,7 +134,10 @@ def fault_type(c: Change) -> str:
     healthy = int(between.argmax())
     if _grounded(c):
         return "ABC" if negative < 0.15 * positive else _OTHER_TWO[healthy] + "G"
-    return "ABC" if np.abs(change).min() > 0.35 * np.abs(change).max() else _OTHER_TWO[healthy]
+    third = np.abs(change).min() > 0.35 * np.abs(change).max()
+    # CTs saturate unequally, so then a tenth of the largest current counts, if it is half the rating.
+    heavy = c.distortion > DISTORTED and np.abs(c.di).min() > 0.1 * max(np.abs(c.di).max(), 5)
+    return "ABC" if third or heavy else _OTHER_TWO[healthy]
 
 
 def _grounded(c: Change) -> bool:
@@ -124,6 +148,7 @@ def _grounded(c: Change) -> bool:
         return False
     if c.distortion < 0.05 or not c.seen:
         return True
-    # A saturated CT makes a false residual, but no CT saturates at once.
-    early = c.onset[:, : CYCLE // 8]
+    # Saturation and clipping make a false residual, but not while the current first rises.
+    size = np.abs(c.onset).max(axis=0)
+    early = c.onset[:, : np.clip(np.argmax(size > 0.5 * size.max()), 3, CYCLE // 8)]
     return bool(np.abs(early.sum(axis=0)).max() > 0.05 * np.abs(early).max())

@@ -19,7 +19,7 @@ from ied.records.cycles import (
     window,
     without_dc,
 )
-from ied.records.fault_type import Change, displaced_neutral, fault_type, is_fault
+from ied.records.fault_type import DISTORTED, Change, displaced_neutral, fault_type, is_fault
 from ied.records.trace import Trace
 
 _SETTLE = 72  # currents are measured from 0.9 cycle after inception
@@ -38,6 +38,7 @@ class Fault:
     cleared_s: float | None = None
     clearing_time_s: float | None = None
     from_start: bool = False  # already there when the data began, so the true inception is earlier
+    distorted: bool = False  # as by CT saturation or clipping, so the true currents may be larger
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self) | {"current_a": list(self.current_a)}
@@ -132,6 +133,7 @@ class _Search:
             cleared_s=self.seconds(over) if cleared else None,
             clearing_time_s=round(self.seconds(over) - self.seconds(start), 6) if cleared else None,
             from_start=not seen,
+            distorted=change.distortion > DISTORTED,
         )
         return fault, over
 
@@ -158,6 +160,7 @@ class _Search:
             v=v,
             ground=max(abs((i - i_before).sum()), abs(phasors(wave.ground, at, stagger)[0] - ground_before)),
             onset=window(wave.i, start) - load,
+            cycle=window(wave.i, at) - np.roll(load, start - at, axis=1),
             shape=without_dc(wave.i, at, stagger) - steady,
             seen=seen,
             started=self.asserts("STARTED", start, min(over, start + 3 * CYCLE), seen),

@@ -89,7 +89,12 @@ def test_every_type_in_both_rotations(kind, rotation, with_voltages):
     assert fault.current_a == pytest.approx(amperes[order], rel=0.005)
     assert fault.ground_current_a == pytest.approx(abs(solve(kind)[0].sum()), rel=0.005, abs=2)
     assert fault.clearing_time_s == pytest.approx(cleared - 0.2, abs=0.001)
-    assert (fault.direction, fault.location_pct, fault.from_start) == (None, None, False)
+    assert (fault.direction, fault.location_pct, fault.from_start, fault.distorted) == (
+        None,
+        None,
+        False,
+        False,
+    )
 
 
 @given(st.sampled_from(TYPES), st.floats(0.2, 0.22), st.floats(55, 65), st.floats(0.005, 0.2), st.booleans())
@@ -179,6 +184,32 @@ def test_open_delta_voltages(kind):
     assert [f.type for f in find_faults(replace(trace(i), voltages=[delta]))] == [kind]
 
 
+def through_ct(i, knee):
+    """What CTs with a resistive burden deliver. `knee` is the rms current that saturates them with no DC."""
+    out, flux, limit = np.zeros_like(i), np.zeros(3), np.sqrt(2) * knee * RATE / (2 * np.pi * 60)
+    for k in range(i.shape[1]):
+        for _ in range(10):
+            out[:, k] = i[:, k] - 0.1 * knee * (flux / limit) ** 9
+            flux += out[:, k] / 10
+    return out
+
+
+@pytest.mark.parametrize("knee", [3000, 6000, 12000])
+@pytest.mark.parametrize("at", [0.2, 0.2025, 0.206])
+@pytest.mark.parametrize("kind", ["AG", "BC", "ABC"])
+def test_a_saturated_ct_is_not_taken_for_inrush(kind, at, knee):
+    i, _, amperes, _ = faulted(kind, at, tau=0.05)
+    (fault,) = find_faults(trace(through_ct(i[:, :1800], knee)))
+    assert fault.type == kind
+    assert fault.distorted or max(fault.current_a) > 0.85 * max(amperes)
+
+
+@pytest.mark.parametrize("kind", ["AG", "BC", "ABC"])
+def test_a_clipped_fault_is_found_and_marked(kind):
+    (fault,) = find_faults(trace(faulted(kind)[0].clip(-2000, 2000)))
+    assert (fault.type, fault.distorted) == (kind, True)
+
+
 def inrush():
     """A core draws current while its flux, offset by the closing instant, is past the knee."""
     flux = wave(-1j * BALANCED / np.sqrt(2)) + np.outer([0.9, -0.6, -0.3], np.exp(-np.abs(T - 0.2) / 0.5))
@@ -202,6 +233,7 @@ NO_FAULT = {
     "power swing": wave(4 * LOAD) - wave(3.5 * LOAD, 61),
     "inrush": inrush(),
     "inrush on load": inrush() + wave(LOAD),
+    "inrush with load picked up": inrush() + switched_on(2 * LOAD, 0.2, tau=0.002),
     "gap": with_samples(1000, 1500, np.nan),
     "no data": with_samples(0, RATE, np.nan),
     "wild sample": with_samples(1000, 1001, 1e5),
