@@ -34,6 +34,7 @@ class Record:
     header: str = ""  # the HDR file's text
     clock_synchronised: bool | None = None
     warnings: list[str] = field(default_factory=list)
+    filtered: bool = False  # a relay filtered the samples and scaled their peak to the rms value
 
     @property
     def duration_s(self) -> float:

@@ -1,0 +1,101 @@
+"""`ied info`: what a record holds."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.table import Table
+
+from ied.cli.output import BAD_INPUT, Json, err, out, print_json
+from ied.errors import InputError
+from ied.records.comtrade import read_record
+from ied.records.record import Record
+
+
+def info(
+    records: Annotated[list[str], typer.Argument(metavar="RECORD...", help="COMTRADE .cfg or .cff files.")],
+    json: Json = False,
+) -> None:
+    """Show a record's time span and channels."""
+    failed = False
+    for given in records:
+        try:
+            answer = _describe(given, read_record(Path(given)))
+        except InputError as error:
+            answer, failed = {"record": given, "error": str(error)}, True
+        if json:
+            print_json(answer)
+        elif "error" in answer:
+            err.print(_printable(answer["error"]), style="red")
+        else:
+            _show(answer)
+    if failed:
+        raise typer.Exit(BAD_INPUT)
+
+
+def _describe(given: str, record: Record) -> dict[str, Any]:
+    return {
+        "record": given,
+        "station": record.station,
+        "device": record.device,
+        "start": record.start and record.start.isoformat(),
+        "trigger_s": record.trigger_s,
+        "duration_s": record.duration_s,
+        "samples": len(record.times),
+        "nominal_hz": record.nominal_hz or None,
+        "analog": [
+            {
+                "name": channel.name,
+                "unit": channel.unit,
+                "phase": channel.phase,
+                "values": {True: "primary", False: "secondary", None: None}[channel.is_primary],
+                "ratio": [channel.primary, channel.secondary] if channel.primary else None,
+            }
+            for channel in record.analog_channels
+        ],
+        "digital": [
+            {"name": name, "changes": int((states[1:] != states[:-1]).sum())}
+            for name, states in zip(record.digital_channels, record.digital, strict=True)
+        ],
+        "warnings": record.warnings,
+    }
+
+
+def _show(answer: dict[str, Any]) -> None:
+    out.print(_printable(answer["record"]), style="bold", soft_wrap=True)
+    facts = [f"{answer['duration_s']:.4f} s", f"{answer['samples']} samples"]
+    if answer["nominal_hz"]:
+        facts.append(f"{answer['nominal_hz']:g} Hz system")
+    if answer["start"]:
+        facts.append(f"starts {answer['start']}")
+    if answer["trigger_s"] is not None:
+        facts.append(f"trigger at {answer['trigger_s']:.4f} s")
+    out.print(_printable(", ".join(filter(None, [answer["station"], answer["device"]]))))
+    out.print(", ".join(facts))
+    analog = [
+        [c["name"], c["unit"], c["phase"], c["values"] or "not stated", _ratio(c["ratio"])]
+        for c in answer["analog"]
+    ]
+    _table(["Analog channel", "Unit", "Phase", "Values", "Ratio"], analog)
+    _table(["Digital channel", "Changes"], [[c["name"], str(c["changes"] or "")] for c in answer["digital"]])
+    for warning in answer["warnings"]:
+        err.print(f"warning: {_printable(warning)}", style="yellow")
+
+
+def _ratio(sides: list[float] | None) -> str:
+    return f"{sides[0]:g}:{sides[1]:g}" if sides else ""
+
+
+def _table(headings: list[str], rows: list[list[str]]) -> None:
+    if rows:
+        table = Table("#", *headings)
+        for column in table.columns:
+            column.overflow = "fold"  # a name cut short could not be typed into --map
+        for number, row in enumerate(rows, 1):
+            table.add_row(str(number), *map(_printable, row))
+        out.print(table)
+
+
+def _printable(text: str) -> str:
+    """A file's control characters must not reach the terminal."""
+    return "".join(char if char.isprintable() else " " for char in text)
