@@ -4,14 +4,13 @@ import re
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ied.errors import InputError
 from ied.records.comtrade.config import Config, Scale, parse_config
 from ied.records.comtrade.files import load_parts
 from ied.records.comtrade.table import WRONG_PAIR, Table, misfit, read_table
 from ied.records.comtrade.text import decode
-from ied.records.comtrade.timing import orderly_rows, sample_times
+from ied.records.comtrade.timing import Flags, Floats, orderly_rows, sample_times
 from ied.records.record import Record
 
 _BLOCK = 4096  # rows turned into columns at a time, few enough to stay in the cache
@@ -43,7 +42,7 @@ def read_record(path: Path) -> Record:
         trigger_s=config.trigger_s,
         times=times,
         analog_channels=config.analog,
-        analog=_scaled(table, config, warnings),
+        analog=_scaled(table, times, config, warnings),
         digital_channels=config.digital,
         digital=table.digital,
         header=header,
@@ -75,7 +74,7 @@ def _sound_rows(data: bytes, config: Config, name: str, warnings: list[str]) -> 
     return table.select(orderly)
 
 
-def _scaled(table: Table, config: Config, warnings: list[str]) -> NDArray[np.float64]:
+def _scaled(table: Table, times: Floats, config: Config, warnings: list[str]) -> Floats:
     values = np.empty(table.analog.shape[::-1])
     gappy = []
     # Damaged floats overflow or signal; they all end as NaN.
@@ -83,7 +82,7 @@ def _scaled(table: Table, config: Config, warnings: list[str]) -> NDArray[np.flo
         for start in range(0, len(table.analog), _BLOCK):
             values[:, start : start + _BLOCK] = table.analog[start : start + _BLOCK].T
         for row, scale, channel in zip(values, config.scales, config.analog, strict=True):
-            missing = _marked_missing(row, scale, config)
+            missing = _marked_missing(row, times, scale, config)
             row *= scale.a
             if scale.b:
                 row += scale.b
@@ -97,21 +96,24 @@ def _scaled(table: Table, config: Config, warnings: list[str]) -> NDArray[np.flo
     return values
 
 
-def _marked_missing(raw: NDArray[np.float64], scale: Scale, config: Config) -> NDArray[np.bool_]:
+def _marked_missing(raw: Floats, times: Floats, scale: Scale, config: Config) -> Flags:
     text_marker = 999_999 if config.is_1991 else 99_999
     markers = {"ASCII": text_marker, "BINARY": -(2**15), "BINARY32": -(2**31)}
     marker = markers.get(config.data_type, float(np.finfo(np.float32).min))
     if config.data_type == "ASCII" and scale.high > marker:
         return np.zeros(len(raw), bool)
-    marked: NDArray[np.bool_] = raw == marker
-    if scale.low <= marker <= scale.high and marked.any():
-        # The marker is also this channel's full scale. It is a clipped value if the signal was heading there.
-        before = raw[np.maximum.accumulate(np.where(marked, 0, np.arange(len(raw))))] / marker
-        marked &= ~((before > 0.25) & (before < 1))
+    marked: Flags = raw == marker
+    if config.data_type != "FLOAT32" and scale.low - 1 <= marker <= scale.high and marked.any():
+        # Converters also clip at the marker, and the heaviest faults must not read as missing. It is a
+        # clipped value, for at most a cycle, if the signal was heading there.
+        last = np.maximum.accumulate(np.where(marked, 0, np.arange(len(raw))))
+        before, earlier = raw[last] / marker, raw[np.maximum(last - 1, 0)] / marker
+        heading = before > 0.25 if scale.low <= marker else (2 * before - earlier >= 1) & (before < 1)
+        marked &= ~(heading & ~marked[last] & (times - times[last] < 0.02))
     return marked
 
 
-def _warn_of_slow_stretches(times: NDArray[np.float64], nominal_hz: float, warnings: list[str]) -> None:
+def _warn_of_slow_stretches(times: Floats, nominal_hz: float, warnings: list[str]) -> None:
     steps = np.diff(times)
     slow = steps * nominal_hz > 0.3
     if (slow[1:] & slow[:-1]).any():

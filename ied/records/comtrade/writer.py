@@ -14,11 +14,12 @@ from ied.records.comtrade.config import Scale
 from ied.records.comtrade.table import NO_STAMP, row_type
 from ied.records.record import AnalogChannel, Record
 
-# The largest raw value, and the marker of a missing one.
+# The largest raw value, and the marker of a missing one. A count's space between them tells a reader
+# that the marker is no clipped value.
 _RANGES = {
-    "ASCII": (99_998, 99_999),
-    "BINARY": (2**15 - 1, -(2**15)),
-    "BINARY32": (2**31 - 1, -(2**31)),
+    "ASCII": (99_997, 99_999),
+    "BINARY": (2**15 - 2, -(2**15)),
+    "BINARY32": (2**31 - 2, -(2**31)),
     "FLOAT32": (math.inf, math.nan),
 }
 
