@@ -123,10 +123,10 @@ def fault_type(c: Change) -> str:
     if displaced_neutral(c.v_before, c.v) and pairs(c.di).max() < 0.5:
         return "ABC"[int(np.abs(c.v).argmin())] + "G"
     # Differences between phases hold no zero sequence, whose share at this end can be anything.
-    by_voltage = pairs(c.dv).max() > max(0.02, pairs(c.di).max()) or (
-        pairs(c.dv).max() > 0.1 and c.distortion > DISTORTED
-    )
-    change = c.dv if by_voltage else c.di
+    di, dv = pairs(c.di), pairs(c.dv)
+    # The smallest difference is 0 for one phase and half the largest for two; a shift in load blurs that.
+    doubtful = c.distortion > DISTORTED or 0.125 < di.min() / max(di.max(), 1e-9) < 0.375
+    change = c.dv if dv.max() > max(0.02, di.max()) or (doubtful and dv.max() > 0.1) else c.di
     between = pairs(change)
     if between.min() < 0.25 * between.max():
         return "ABC"[int(between.argmin())] + "G"

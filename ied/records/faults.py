@@ -147,7 +147,8 @@ class _Search:
             ground_before = phasors(wave.ground, before)[0]
             load = np.roll(window(wave.i, before), before - start, axis=1)
         else:
-            i_before, v_before = _load_under(i, self.trace.rotation), _healthy(v, self.trace.rotation)
+            rotation = _rotation(self.trace.rotation, i, v)
+            i_before, v_before = _load_under(i, rotation), _healthy(v, rotation)
             ground_before, load = 0, np.zeros((3, CYCLE))
         step = np.abs(i - i_before).max()
         if np.isnan(step) or (step < 0.03 and not displaced_neutral(v_before, v)):
@@ -238,6 +239,13 @@ def _last_departure(rows: Real, start: int, near: int) -> int:
 def _balanced(phasor: complex, phase: int, rotation: str) -> Phasors:
     lag = -1 if rotation == "ABC" else 1
     return phasor * np.exp(lag * 2j * np.pi / 3 * (np.arange(3) - phase))
+
+
+def _rotation(setting: str, i: Phasors, v: Phasors) -> str:
+    """The setting, unless the phasors plainly turn the other way, which no short circuit makes them do."""
+    other = "ACB" if setting == "ABC" else "ABC"
+    forward, backward = (_balanced(1, 0, rotation).conj() for rotation in (setting, other))
+    return other if any(abs(x @ backward) > 3 * max(abs(x @ forward), DEAD) for x in (i, v)) else setting
 
 
 def _load_under(i: Phasors, rotation: str) -> Phasors:

@@ -250,6 +250,17 @@ def test_inrush_is_no_fault_even_when_it_trips():
     assert find_faults(trace(inrush(), STARTED=T > 0.21, TRIP=T > 0.22)) == []
 
 
+def test_load_with_the_wrong_rotation_set_is_no_fault():
+    v = wave(VOLTS * BALANCED * [1, 0.9, 1])
+    assert find_faults(trace(wave(LOAD), v, "ACB", STARTED=T > 0.03)) == []
+
+
+def test_voltages_settle_the_type_when_load_shifts_with_the_fault():
+    i, v, *_ = faulted("AG")
+    shift = switched_on(2.3 * LOAD, 0.2) * (T < 0.3)
+    assert [f.type for f in find_faults(trace(i + shift, v))] == ["AG"]
+
+
 def test_a_blown_vt_fuse_is_no_fault():
     v = wave(VOLTS * BALANCED)
     v[0, T > 0.2] = 0

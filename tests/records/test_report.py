@@ -189,6 +189,8 @@ def test_a_trigger_with_missing_data_on_a_narrow_screen(report):
         assert page.inner_text("#verdict") == "NO TRIP"
         assert "clock not synchronised" in page.inner_text("#time")
         assert rows(page, "#values")[1] == ["IA", "no data", "–", "no data"]
+        plot = page.locator("#chart .nsewdrag").last.bounding_box()
+        assert page.locator("#chart .xtick").first.bounding_box()["y"] >= plot["y"] + plot["height"]
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
 

@@ -70,7 +70,7 @@ function layout() {
     // On a touch screen a drag must scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", hovermode: false,
     xaxis: {
-      ...axis, fixedrange: false, range: [...view], anchor: "y", zeroline: false, exponentformat: "none",
+      ...axis, fixedrange: false, range: [...view], anchor: "free", position: 0, zeroline: false, exponentformat: "none",
       title: { text: "Seconds from the first sample", font: { size: 11 } },
     },
     yaxis: {

@@ -41,6 +41,7 @@ function drawDial(set, phasors) {
       d: `M0 0H${length}m${-head} ${-head / 2.5}L${length} 0l${-head} ${head / 2.5}`,
       transform: `rotate(${(angle * 180) / Math.PI})`, stroke: colour, "stroke-width": 2, fill: "none",
     });
+    if (length < 8) return; // labels would pile up in the middle
     // The neutral often lies on the faulted phase, so its label steps aside.
     const [x, y] = polar(length + 12, angle + (k > 2 ? 18 / (length + 12) : 0));
     add(svg, "text", { x, y: y + 4, fill: colour, "text-anchor": "middle" }, label);
