@@ -76,7 +76,8 @@ def cycle_lengths(trace: Trace) -> Real:
     slip = np.pad(np.angle(turn[steady]) / np.pi, 16, mode="reflect")
     slip = np.median(sliding_window_view(slip, 33), axis=1)
     speed = 1 + np.interp(np.arange(count), (steady + 3) * CYCLE / 4, np.clip(slip, -0.8, 0.8))
-    return CYCLE / speed
+    lengths: Real = CYCLE / speed
+    return lengths
 
 
 def sliding(rows: Real) -> Phasors:

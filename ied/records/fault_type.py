@@ -100,7 +100,7 @@ def _inrush(c: Change) -> bool:
         return True
     # Load that is picked up with the transformer fills the rests, but leaves the second harmonic.
     first, second = np.abs(harmonic(c.shape, 1)), np.abs(harmonic(c.shape, 2))
-    large = first > 0.3 * first.max()
+    large = first > 0.3 * float(first.max())
     distorted = second[large].sum() > 0.12 * first[large].sum()
     return bool(distorted and not _collapses(c.onset) and not _collapses(c.cycle))
 
@@ -108,7 +108,7 @@ def _inrush(c: Change) -> bool:
 def _rests(wave: Real) -> bool:
     """Whether a cycle lies flat near zero. A sinusoid, however offset, does for at most 5 % of it."""
     slope = np.abs(wave[4:] - wave[:-4])
-    flat = (slope < 0.15 * slope.max()) & (np.abs(wave[2:-2]) < 0.3 * np.abs(wave).max())
+    flat = (slope < 0.15 * float(slope.max())) & (np.abs(wave[2:-2]) < 0.3 * np.abs(wave).max())
     return bool(flat.mean() > 0.12)
 
 
@@ -150,5 +150,5 @@ def _grounded(c: Change) -> bool:
         return True
     # Saturation and clipping make a false residual, but not while the current first rises.
     size = np.abs(c.onset).max(axis=0)
-    early = c.onset[:, : np.clip(np.argmax(size > 0.5 * size.max()), 3, CYCLE // 8)]
+    early = c.onset[:, : np.clip(np.argmax(size > 0.5 * float(size.max())), 3, CYCLE // 8)]
     return bool(np.abs(early.sum(axis=0)).max() > 0.05 * np.abs(early).max())

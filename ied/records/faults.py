@@ -46,7 +46,8 @@ class Fault:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Fault":
         known = {field.name: data[field.name] for field in fields(cls) if field.name in data}
-        return cls(**known | {"current_a": tuple(data["current_a"])})
+        known["current_a"] = tuple(data["current_a"])
+        return cls(**known)
 
 
 def find_faults(trace: Trace) -> list[Fault]:
@@ -195,7 +196,7 @@ class _Search:
             lasts = axis @ np.nan_to_num(later - normal[:, None]) > 0.4 * axis @ axis
             if by_current:
                 lasts &= later[:3][faulted].max(axis=0) > max(DEAD, 0.2 * np.abs(c.i)[faulted].max())
-        known = np.isfinite(later[:3]).all(axis=0)
+        known = np.isfinite(later[:3].sum(axis=0))
         ended = np.flatnonzero(known & ~lasts)
         if not ended.size:
             return self.size, False
@@ -238,14 +239,15 @@ def _last_departure(rows: Real, start: int, near: int) -> int:
 
 def _balanced(phasor: complex, phase: int, rotation: str) -> Phasors:
     lag = -1 if rotation == "ABC" else 1
-    return phasor * np.exp(lag * 2j * np.pi / 3 * (np.arange(3) - phase))
+    phases: Phasors = phasor * np.exp(lag * 2j * np.pi / 3 * (np.arange(3) - phase))
+    return phases
 
 
 def _rotation(setting: str, i: Phasors, v: Phasors) -> str:
     """The setting, unless the phasors plainly turn the other way, which no short circuit makes them do."""
     other = "ACB" if setting == "ABC" else "ABC"
     forward, backward = (_balanced(1, 0, rotation).conj() for rotation in (setting, other))
-    return other if any(abs(x @ backward) > 3 * max(abs(x @ forward), DEAD) for x in (i, v)) else setting
+    return other if any(abs(x @ backward) > 3 * (abs(x @ forward) + DEAD) for x in (i, v)) else setting
 
 
 def _load_under(i: Phasors, rotation: str) -> Phasors:

@@ -65,7 +65,7 @@ def _main_fault(event: dict[str, Any]) -> dict[str, Any] | None:
         for fault in reversed(faults):
             # A relay decides on the cycle behind it, so it may trip just after the fault has gone.
             if fault["inception_s"] <= trip <= (fault.get("cleared_s") or trip) + 0.04:
-                return fault | {"trip_after_s": trip - fault["inception_s"]}
+                return {**fault, "trip_after_s": trip - fault["inception_s"]}
     return faults[0] if faults else None
 
 
