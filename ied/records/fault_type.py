@@ -82,7 +82,7 @@ def is_fault(c: Change) -> bool:
             return bool(step > 0.05)
         # With a dead phase this could be one pole closing onto load.
         return bool(c.seen and step > 0.25 and unbalanced > 0.1 and now.min() > DEAD)
-    if sequences(c.v)[1] < min(_SAG, sequences(c.v_before)[1] - 0.1):
+    if sequences(c.v)[1] < np.fmin(_SAG, sequences(c.v_before)[1] - 0.1):
         return bool(step > 0.1)
     return bool(c.started and current > max(1, 3 * before[c.lead]))
 
@@ -142,7 +142,7 @@ def fault_type(c: Change) -> str:
 
 def _grounded(c: Change) -> bool:
     zero, positive, _ = sequences(c.dv)
-    if zero > max(0.01, 0.1 * positive):
+    if zero > np.fmax(0.01, 0.1 * positive):
         return True
     if c.ground < 0.08 * np.abs(c.di).max():
         return False
