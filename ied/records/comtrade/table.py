@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ied.errors import InputError
 from ied.records.comtrade.config import BINARY_TYPES, Config
+from ied.records.comtrade.integers import Cells, read_integers
 from ied.records.comtrade.text import unicode_encoding
 
 MAX_MEMORY_BYTES = 2_000_000_000
@@ -89,40 +90,39 @@ def _ascii(data: bytes, config: Config, name: str, warnings: list[str]) -> Table
     if b"\n" not in data[:1_000_000]:
         data = data.replace(b"\r", b"\n")
     data = data.rstrip(b"\x1a\0 \t")
-    lines = data.count(b"\n")
+    lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
     _check_size(lines, config, name)
     if data and not data.endswith((b"\n", b"\r")) and lines + 1 < config.samples and not config.digital:
         # The last number may have lost digits, which nothing else would show.
         data = data[: data.rfind(b"\n") + 1]
     first_bit = 2 + len(config.analog)
-    width = first_bit + len(config.digital)
-    cells = _clean_cells(data, width)
+    cells, digital = read_integers(data, lines + 1, first_bit, len(config.digital)) or _any_numbers(
+        data, config, name, warnings
+    )
+    return Table(cells[:, 0].copy(), cells[:, 1].copy(), cells[:, 2:first_bit], digital)
+
+
+def _any_numbers(data: bytes, config: Config, name: str, warnings: list[str]) -> Cells:
+    first_bit = 2 + len(config.analog)
+    cells = _full_cells(data, first_bit + len(config.digital))
     if cells is None:
         cells = _untidy_cells(data, config, name, warnings)
-    bits = cells[:, first_bit:width]
-    if bits.dtype.kind == "f" and np.isnan(bits).any():
+    bits = cells[:, first_bit:]
+    if np.isnan(bits).any():
         # An empty state repeats the one before, so that it makes no edge.
         latest = np.maximum.accumulate(np.where(np.isnan(bits), 0, np.arange(len(bits))[:, None]))
         bits = np.nan_to_num(np.take_along_axis(bits, latest, axis=0))
-    digital = np.ascontiguousarray((bits != 0).T).view(np.uint8)
-    return Table(
-        cells[:, 0].astype(np.float64), cells[:, 1].astype(np.float64), cells[:, 2:first_bit], digital
-    )
+    return cells[:, :first_bit], np.ascontiguousarray((bits != 0).T).view(np.uint8)
 
 
-def _clean_cells(data: bytes, width: int) -> NDArray[Any] | None:
+def _full_cells(data: bytes, width: int) -> NDArray[np.float64] | None:
     """A table with a number in every cell, or None."""
-    if b"," not in data[:1000]:
+    if data.lstrip().partition(b"\n")[0].count(b",") != width - 1:
         return None
-    for kind in (np.int32, np.float64):
-        try:
-            cells = np.loadtxt(
-                io.BytesIO(data), kind, comments=None, delimiter=",", ndmin=2, encoding="ascii"
-            )
-        except ValueError:
-            continue
-        return cells if cells.shape[1] == width else None
-    return None
+    try:
+        return np.loadtxt(io.BytesIO(data), comments=None, delimiter=",", ndmin=2, encoding="ascii")
+    except ValueError:
+        return None
 
 
 def _untidy_cells(data: bytes, config: Config, name: str, warnings: list[str]) -> NDArray[np.float64]:
