@@ -97,5 +97,6 @@ def _table(headings: list[str], rows: list[list[str]]) -> None:
 
 
 def _printable(text: str) -> str:
-    """A file's control characters must not reach the terminal."""
+    """Keeps a file's control characters, and letters that it cannot show, from the terminal."""
+    text = text.encode(out.encoding, "backslashreplace").decode(out.encoding)
     return "".join(char if char.isprintable() else " " for char in text)

@@ -136,6 +136,11 @@ def test_untidy_text_reads_alike(read, change):
     assert (record.station, record.digital_channels, record.warnings) == ("Sub", ["TRIP"], [])
 
 
+@pytest.mark.parametrize(("old", "new"), [(",", ";"), (",", "\t"), ("-", "−")])
+def test_data_saved_by_a_spreadsheet(read, old, new):
+    assert_is_the_ramp(read(dat=data().decode().replace(old, new).encode()))
+
+
 def test_comma_in_a_name(read):
     record = read(config(analog=ANALOG.replace("IA", "Bay 1, IA"), bit="Trip, main"))
     assert_is_the_ramp(record)

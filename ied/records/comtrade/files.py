@@ -11,7 +11,8 @@ MAX_DATA_BYTES = 512_000_000
 MAX_TEXT_BYTES = 16_000_000
 
 _SECTION = re.compile(
-    rb"(?:\A|(?<=[\r\n]))[ \t]*-{2,}[ \t]*file[ \t]+type[ \t:]*(CFG|INF|HDR|DAT)\b([^\r\n]*)(?:\r\n|\n|\r)?",
+    rb"(?<![^\r\n])[ \t]*-{2,}[ \t\xc2\xa0]*file[ \t\xc2\xa0]+type[ \t\xc2\xa0:]*"
+    rb"(CFG|INF|HDR|DAT)\b([^\r\n]*)(?:\r\n|\n|\r)?",
     re.IGNORECASE,
 )
 

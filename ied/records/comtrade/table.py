@@ -89,6 +89,9 @@ def _ascii(data: bytes, config: Config, name: str, warnings: list[str]) -> Table
         data = data.decode(encoding, "replace").encode()
     if b"\n" not in data[:1_000_000]:
         data = data.replace(b"\r", b"\n")
+    if b"," not in data:
+        # A spreadsheet's separators are safe to accept only where no comma could be a decimal mark.
+        data = data.translate(bytes.maketrans(b";\t", b",,"))
     data = data.rstrip(b"\x1a\0 \t")
     lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
     _check_size(lines, config, name)
@@ -109,7 +112,7 @@ def _any_numbers(data: bytes, config: Config, name: str, warnings: list[str]) ->
         cells = _untidy_cells(data, config, name, warnings)
     bits = cells[:, first_bit:]
     if np.isnan(bits).any():
-        # An empty state repeats the one before, so that it makes no edge.
+        warnings.append("some digital states are empty; each repeats the one before, so it makes no edge")
         latest = np.maximum.accumulate(np.where(np.isnan(bits), 0, np.arange(len(bits))[:, None]))
         bits = np.nan_to_num(np.take_along_axis(bits, latest, axis=0))
     return cells[:, :first_bit], np.ascontiguousarray((bits != 0).T).view(np.uint8)
@@ -129,7 +132,7 @@ def _untidy_cells(data: bytes, config: Config, name: str, warnings: list[str]) -
     """Line by line, for tables with empty cells, trailing commas or damaged lines."""
     first_bit = 2 + len(config.analog)
     width = first_bit + len(config.digital)
-    lines = data.translate(None, b'\x1a\0"').split(b"\n")
+    lines = data.replace("−".encode(), b"-").translate(None, b'\x1a\0"').split(b"\n")
     cells = np.empty((min(len(lines), len(data) // (width - 1) + 1), width))
     count, first_bad, spare_states = 0, "", False
     bad = 0
@@ -168,6 +171,6 @@ def _are_states(fields: list[bytes]) -> bool:
 
 def _values(fields: list[bytes]) -> list[float]:
     try:
-        return [float(field) if field.strip() else np.nan for field in fields]
+        return [float(field.decode()) if field.strip() else np.nan for field in fields]
     except ValueError:
         raise ValueError("holds something other than numbers") from None
