@@ -255,6 +255,7 @@ def test_counts_slightly_off(read):
         (config("BINARY"), bytes(1200), "does not fit"),
         (config(), data("BINARY"), "looks binary"),
         (config(), data().replace(b",0\r", b",7,0\r"), "line 1 of the data has 5 fields"),
+        (config(), b"1;0;1.234;0\n2;1.000;1.250;0\n", "line 1 of the data has 1 fields"),
         (config(), b"", "fewer than two samples"),
         (config(rates=("0,100",)), data(table=rows([0] * 100)), "no sample rate"),
         (config().replace("0.5", "0,5"), data(), r"r.cfg:3: .*decimal points"),

@@ -89,8 +89,8 @@ def _ascii(data: bytes, config: Config, name: str, warnings: list[str]) -> Table
         data = data.decode(encoding, "replace").encode()
     if b"\n" not in data[:1_000_000]:
         data = data.replace(b"\r", b"\n")
-    if b"," not in data:
-        # A spreadsheet's separators are safe to accept only where no comma could be a decimal mark.
+    if b"," not in data and b"." not in data:
+        # With a spreadsheet's separators, a comma or a point could mark decimals or thousands.
         data = data.translate(bytes.maketrans(b";\t", b",,"))
     data = data.rstrip(b"\x1a\0 \t")
     lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
