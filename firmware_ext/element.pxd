@@ -1,0 +1,4 @@
+cdef class Element:
+    cdef int operate, pickup, block
+
+    cdef void step(self, double* v) noexcept nogil

@@ -1,0 +1,104 @@
+"""50 and 51. On doubtful data the timer and the disk hold."""
+
+from libc.math cimport NAN, pow
+
+from ied.firmware.element cimport Element
+from ied.firmware.elements.level cimport Level, confirmed
+from ied.firmware.measure.readings cimport NEUTRAL, RESIDUAL, Readings, settling
+from ied.firmware.truth cimport NO, UNKNOWN, YES, both, delayed, either, unless
+
+cdef enum:
+    NEGATIVE = 5
+
+cdef double DROPOUT = 0.95
+# Offset and harmonics swing a current at pickup up to 1.2 times as far as a sine, and inrush 1.7 times.
+cdef double LIKELY = 1.3, CERTAIN = 1.7
+
+cdef struct Detector:
+    Level level
+    double hold, spent
+
+cdef struct Timing:
+    double elapsed, travel
+
+
+cdef class Overcurrent(Element):
+    cdef int currents, first, count, torque, timing
+    cdef int detectors[3]
+    cdef int phases[3]
+    cdef double setting, delay, a, b, p, reset, reset_power
+    cdef bint fast, inverse
+
+    def __init__(self, pins, int currents, str measure, double pickup, double delay, bint fast, curve):
+        """`curve` is None or (A, B, p, reset, reset power), with its times in samples."""
+        super().__init__(pins)
+        self.currents, self.setting, self.delay, self.fast = currents, pickup, delay, fast
+        self.first = {"phase": 0, "neutral": NEUTRAL, "residual": RESIDUAL, "negative": NEGATIVE}[measure]
+        self.count = 3 if measure == "phase" else 1
+        self.torque = pins.input("torque_control")
+        self.timing = pins.memory("elapsed", "travel")
+        for k, lane in enumerate("ABC" if measure == "phase" else [measure]):
+            self.detectors[k] = pins.memory(*[f"{lane}.{x}" for x in ("picked", "beyond_for", "hold", "spent")])
+            if measure == "phase":
+                self.phases[k] = pins.output(lane)
+        self.inverse = curve is not None
+        if self.inverse:
+            self.a, self.b, self.p, self.reset, self.reset_power = curve
+
+    cdef void step(self, double* v) noexcept nogil:
+        cdef Readings* r = <Readings*>(v + self.currents)
+        cdef Timing* t = <Timing*>(v + self.timing)
+        cdef double allowed = unless(v[self.torque], v[self.block])
+        cdef double started = NO, largest = 0, size, swing, picked
+        cdef int k
+        for k in range(self.count):
+            size = self.measure(r, self.first + k, &swing)
+            picked = both(self.detect(<Detector*>(v + self.detectors[k]), size, swing, settling(r)), allowed)
+            started = either(started, picked)
+            if size > largest:
+                largest = size
+            if self.count == 3:
+                v[self.phases[k]] = picked
+        v[self.pickup] = started
+        if self.inverse:
+            if started != UNKNOWN and allowed != UNKNOWN:
+                self.turn_disk(t, largest / self.setting if allowed == YES else 0, started)
+            started = both(started, t.travel >= 1) if started != UNKNOWN else UNKNOWN
+        v[self.operate] = delayed(started, &t.elapsed, self.delay)
+
+    cdef inline double measure(self, Readings* r, int lane, double* swing) noexcept nogil:
+        cdef double size = r.negative.size if lane == NEGATIVE else r.lane[lane].size
+        swing[0] = r.swing[lane] if self.fast and lane != NEGATIVE else NAN
+        if lane < RESIDUAL:
+            return size
+        # Errors in the phases add up to a false unbalance, so a small share of them proves nothing quickly.
+        if not swing[0] > 0.3 * max(r.swing[0], r.swing[1], r.swing[2]):
+            swing[0] = NAN
+        if r.clipped[0] or r.clipped[1] or r.clipped[2]:
+            swing[0] = NAN
+            if size < 0.25 * max(r.lane[0].size, r.lane[1].size, r.lane[2].size):
+                return 0
+        return size
+
+    cdef inline double detect(self, Detector* d, double size, double swing, double settle) noexcept nogil:
+        if not swing > LIKELY * self.setting:
+            d.spent = NO
+        elif not d.spent and (size > self.setting or swing > CERTAIN * self.setting):
+            # Once for each swing: it outlasts the fault, and would delay the dropout.
+            d.spent = YES
+            if not d.level.picked:
+                d.hold = settle
+        cdef double picked = confirmed(&d.level, size - self.setting, (1 - DROPOUT) * self.setting, settle)
+        if d.hold > 0:  # until the phasor has caught up
+            d.hold -= 1
+            picked = d.level.picked = YES
+        return picked
+
+    cdef inline void turn_disk(self, Timing* t, double m, double started) noexcept nogil:
+        cdef double excess
+        if m > 1:
+            excess = (m if self.p == 1 else m * m if self.p == 2 else pow(m, self.p)) - 1
+            t.travel = min(t.travel + excess / (self.a + self.b * excess), 1)
+        elif started == NO and t.travel > 0:
+            excess = 1 - (m if self.reset_power == 1 else m * m)
+            t.travel = max(t.travel - excess / self.reset, 0) if self.reset > 0 else 0

@@ -1,0 +1,1 @@
+"""The compiled loop. Its Cython sources are in firmware_ext/."""

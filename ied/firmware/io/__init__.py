@@ -1,0 +1,1 @@
+"""Sources of samples. Every system call of the loop is made here."""

@@ -1,0 +1,1 @@
+"""Screening, resampling, phasors and frequency."""
