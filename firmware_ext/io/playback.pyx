@@ -58,13 +58,12 @@ cdef class Frames(Source):
     cdef uint64_t* automation
     cdef int64_t count, first
     cdef int channels, contact_count
-    cdef double rate
     cdef object keep
 
-    def __init__(self, analog, quality, contacts, commands, automation, double rate, int64_t first=0):
-        """Row 0 is frame `first`."""
+    def __init__(self, analog, quality, contacts, commands, automation, int64_t first=0):
+        """Row 0 is frame `first`. `automation` may be None."""
         self.keep = analog, quality, contacts, commands, automation
-        if len({len(array) for array in self.keep}) != 1 or analog.shape != quality.shape:
+        if len({len(array) for array in self.keep if array is not None}) != 1 or analog.shape != quality.shape:
             raise ValueError("the arrays do not match")
         self.count, self.channels, self.contact_count = len(analog), analog.shape[1], contacts.shape[1]
         if self.channels > MAX_CHANNELS or self.contact_count > MAX_CONTACTS:
@@ -73,8 +72,8 @@ cdef class Frames(Source):
         self.quality = <uint8_t*>address(quality, "uint8")
         self.contacts = <uint8_t*>address(contacts, "uint8")
         self.commands = <uint64_t*>address(commands, "uint64")
-        self.automation = <uint64_t*>address(automation, "uint64")
-        self.rate, self.first = rate, first
+        self.automation = NULL if automation is None else <uint64_t*>address(automation, "uint64")
+        self.first = first
 
     cdef bint read(self, Frame* frame, int64_t n) noexcept nogil:
         n -= self.first
@@ -83,6 +82,7 @@ cdef class Frames(Source):
         memcpy(frame.analog, self.analog + n * self.channels, self.channels * sizeof(float))
         memcpy(frame.quality, self.quality + n * self.channels, self.channels)
         memcpy(frame.contact, self.contacts + n * self.contact_count, self.contact_count)
-        frame.commands, frame.automation, frame.automation_known = self.commands[n], self.automation[n], True
-        self.needed_s = n / self.rate
+        frame.commands = self.commands[n]
+        if self.automation != NULL:
+            frame.automation, frame.automation_known = self.automation[n], True
         return True

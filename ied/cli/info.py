@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.table import Table
 
-from ied.cli.output import BAD_INPUT, Json, err, out, print_json
+from ied.cli.output import BAD_INPUT, Json, err, out, print_json, printable, warn
+from ied.cli.tables import show_table
 from ied.errors import InputError
 from ied.records.comtrade import read_record
 from ied.records.record import Record
@@ -26,7 +26,7 @@ def info(
         if json:
             print_json(answer)
         elif "error" in answer:
-            err.print(_printable(answer["error"]), style="red")
+            err.print(printable(answer["error"]), style="red")
         else:
             _show(answer)
     if failed:
@@ -62,7 +62,7 @@ def _describe(given: str, record: Record) -> dict[str, Any]:
 
 
 def _show(answer: dict[str, Any]) -> None:
-    out.print(_printable(answer["record"]), style="bold", soft_wrap=True)
+    out.print(printable(answer["record"]), style="bold", soft_wrap=True)
     facts = [f"{answer['duration_s']:.4f} s", f"{answer['samples']} samples"]
     if answer["nominal_hz"]:
         facts.append(f"{answer['nominal_hz']:g} Hz system")
@@ -70,7 +70,7 @@ def _show(answer: dict[str, Any]) -> None:
         facts.append(f"starts {answer['start']}")
     if answer["trigger_s"] is not None:
         facts.append(f"trigger at {answer['trigger_s']:.4f} s")
-    out.print(_printable(", ".join(filter(None, [answer["station"], answer["device"]]))))
+    out.print(printable(", ".join(filter(None, [answer["station"], answer["device"]]))))
     out.print(", ".join(facts))
     analog = [
         [c["name"], c["unit"], c["phase"], c["values"] or "not stated", _ratio(c["ratio"])]
@@ -79,7 +79,7 @@ def _show(answer: dict[str, Any]) -> None:
     _table(["Analog channel", "Unit", "Phase", "Values", "Ratio"], analog)
     _table(["Digital channel", "Changes"], [[c["name"], str(c["changes"] or "")] for c in answer["digital"]])
     for warning in answer["warnings"]:
-        err.print(f"warning: {_printable(warning)}", style="yellow")
+        warn(warning)
 
 
 def _ratio(sides: list[float] | None) -> str:
@@ -87,16 +87,4 @@ def _ratio(sides: list[float] | None) -> str:
 
 
 def _table(headings: list[str], rows: list[list[str]]) -> None:
-    if rows:
-        table = Table("#", *headings)
-        for column in table.columns:
-            column.overflow = "fold"  # a name cut short could not be typed into --map
-        for number, row in enumerate(rows, 1):
-            table.add_row(str(number), *map(_printable, row))
-        out.print(table)
-
-
-def _printable(text: str) -> str:
-    """Keeps a file's control characters, and letters that it cannot show, from the terminal."""
-    text = text.encode(out.encoding, "backslashreplace").decode(out.encoding)
-    return "".join(char if char.isprintable() else " " for char in text)
+    show_table(["#", *headings], ([number, *row] for number, row in enumerate(rows, 1)))

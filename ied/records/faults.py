@@ -165,7 +165,7 @@ class _Search:
             cycle=window(wave.i, at) - np.roll(load, start - at, axis=1),
             shape=without_dc(wave.i, at, stagger) - steady,
             seen=seen,
-            started=self.asserts("STARTED", start, min(over, start + 3 * CYCLE), seen),
+            started=self.asserts("RELAY.started", start, min(over, start + 3 * CYCLE), seen),
             tripped=self.asserts("TRIP", start, min(over, start + 3 * CYCLE) if seen else over, seen),
         )
 

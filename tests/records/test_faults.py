@@ -62,6 +62,7 @@ def trace(i, v=None, rotation="ABC", **bits):
     noise = np.random.default_rng(1).normal(size=(7, T.size))[:, : i.shape[1]]
     currents = [SetTrace("feeder", ("IA", "IB", "IC", "IN")[: len(i)], i + 0.5 * noise[: len(i)], CT)]
     voltages = [] if v is None else [SetTrace("bus", ("VA", "VB", "VC"), v + 5 * noise[4:], VOLTS)]
+    bits = {name.replace("STARTED", "RELAY.started"): states for name, states in bits.items()}
     return Trace(60, rotation, currents, voltages, bits)
 
 

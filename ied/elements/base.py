@@ -1,0 +1,130 @@
+"""What an element's settings model builds on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+
+from ied.elements.metering import Metering
+from ied.logic.compiler import Compiler
+from ied.logic.schedule import Cut
+from ied.points import NO, Base
+from ied.settings.document import Key
+from ied.settings.section import Equation, Section, amount, setting, suggest
+from ied.settings.wiring import TransformerSet
+
+STRUCTURE = ("type", "measure", "currents", "voltages")  # the same in every setting group
+
+
+def _sets(info: ValidationInfo, section: str) -> Mapping[str, TransformerSet]:
+    sets: Mapping[str, TransformerSet] = getattr(info.context, section)
+    return sets
+
+
+def _name_set(name: str, info: ValidationInfo) -> str:
+    sets = _sets(info, str(info.field_name))
+    if not sets:
+        raise ValueError(f"this element needs {info.field_name}; add a [{info.field_name}.NAME] section")
+    if not name and len(sets) > 1:
+        raise ValueError(f"there are several sets; say which, like {info.field_name} = \"{next(iter(sets))}\"")
+    if name and name not in sets:
+        raise ValueError(f"there is no such set; {suggest(name, sets)}")
+    return name or next(iter(sets))
+
+
+def _name_set_if_any(name: str, info: ValidationInfo) -> str:
+    return _name_set(name, info) if name or _sets(info, str(info.field_name)) else ""
+
+
+def own_set(info: ValidationInfo, section: str) -> TransformerSet:
+    if section not in info.data:
+        raise ValueError  # already reported
+    return _sets(info, section)[info.data[section]]
+
+
+def level(unit: str, low: str, high: str) -> BeforeValidator:
+    """A current or voltage on the element's own set. Declare the set and `measure` before it."""
+    section = "currents" if unit == "A" else "voltages"
+
+    def base(info: ValidationInfo) -> Base:
+        if info.data.get(section) == "":
+            return Base(1, 1)
+        return own_set(info, section).base(info.data.get("measure", "phase"))
+
+    return amount(unit, low, high, base)
+
+
+def check_measure(measure: str, info: ValidationInfo, section: str) -> str:
+    each = own_set(info, section)
+    if measure == "neutral" and not each.neutral:
+        cure = f'add neutral = {{ channel = "...", ratio = "..." }} to [{section}.{info.data[section]}]'
+        raise ValueError(f'this set has no neutral input; {cure}, or measure "residual"')
+    if not each.has_residual and (measure == "residual" or (measure == "phase" and section == "voltages")):
+        cure = '"line"' if measure == "phase" else '"neutral" on a separate input'
+        raise ValueError(f"two transformers cannot measure this; measure {cure}")
+    return measure
+
+
+SetName = Annotated[str, AfterValidator(_name_set)]
+OptionalSetName = Annotated[str, AfterValidator(_name_set_if_any)]
+PerPole = Annotated[list[Equation], Field(min_length=3, max_length=3)]
+
+
+class ElementSettings(Section):
+    """Quantities are held in primary amperes and volts, seconds and hertz."""
+
+    title: ClassVar[str]
+    protects: ClassVar[bool] = True  # it has a target, and its pickup marks a disturbance
+
+    type: str = setting(..., "The kind of element.")
+    block: Equation = setting("FALSE", "Holds the element off while it is true or in doubt.")
+
+    def bits(self) -> dict[str, str]:
+        """Bits beside NAME and NAME.pickup, and what each means."""
+        return {}
+
+    def build(self, pins: "Pins") -> object:
+        """The firmware element."""
+        raise NotImplementedError
+
+
+@dataclass
+class Pins:
+    """An element's view of the relay while it is built. It notes what the element reads and writes."""
+
+    name: str
+    settings: ElementSettings
+    compiler: Compiler
+    metering: Metering
+    keys: Mapping[str, Key]  # where each setting stands in the file
+    reads: list[int] = field(default_factory=list)
+    writes: list[int] = field(default_factory=list)
+
+    def input(self, setting: str, pole: int | None = None) -> int:
+        text: Any = getattr(self.settings, setting)
+        if text is None:
+            return NO
+        key, owner = self.keys[setting], f"elements.{self.name}.{setting}"
+        if pole is not None:
+            text, key, owner = text[pole], (*key, pole), f"{owner}.{'ABC'[pole]}"
+        self.reads.append(self.compiler.port(key, text, owner, Cut.BLOCK if setting == "block" else Cut.ELEMENT))
+        return self.reads[-1]
+
+    def output(self, suffix: str) -> int:
+        self.writes.append(self.compiler.block.points[f"{self.name}.{suffix}" if suffix else self.name].slot)
+        return self.writes[-1]
+
+    def memory(self, *names: str, retained: bool = False) -> int:
+        """State carries over to an element of the same name that watches the same thing."""
+        identity = " ".join(filter(None, (getattr(self.settings, key, "") for key in STRUCTURE)))
+        return self.compiler.block.memory(f"elements.{self.name}({identity})", *names, retained=retained)
+
+    def samples(self, seconds: float) -> int:
+        return self.compiler.wiring.samples(seconds)
+
+    def currents(self, name: str) -> int:
+        return self.metering.places["current", name] if name else -1
+
+    def voltages(self, name: str) -> int:
+        return self.metering.places["voltage", name]

@@ -1,0 +1,57 @@
+"""The parts that every relay has: contact inputs, operator commands, targets and the group switch."""
+
+from ied.firmware.elements import panel
+from ied.firmware.machine import Op
+from ied.logic.compiler import Compiler
+from ied.logic.schedule import Step
+from ied.points import NO, Block, Point
+from ied.settings.model import BASE_GROUP, Settings
+
+COMMANDS = {
+    "CONTROL.reset": "the operator resets lockouts and targets",
+    "CONTROL.reset_targets": "the operator resets the targets",
+    "CONTROL.trigger": "the operator asks for a record",
+}
+
+
+class Panel:
+    def __init__(self, settings: Settings, block: Block) -> None:
+        self._settings, self._block = settings, block
+        self.inputs = sorted(settings.inputs)  # so that their order in the file means nothing to a reload
+        self.contacts = [block.slot(f"inputs.{name}.raw") for name in self.inputs]
+        self.steps = [self._debounce(name, raw) for name, raw in zip(self.inputs, self.contacts, strict=True)]
+        self.groups = [BASE_GROUP, *settings.groups] if settings.groups else []
+        meanings = COMMANDS | {f"CONTROL.group.{name}": f"the operator asks for group {name}" for name in self.groups}
+        self.commands = {name: block.bit(name, meaning) for name, meaning in meanings.items()}
+        for name in self.groups:
+            block.bit(f"GROUP.{name}", f"setting group {name} is active")
+        self.group_slot = block.slot("active group")
+
+    def _debounce(self, name: str, raw: int) -> Step:
+        block = self._block
+        memory = block.memory(f"inputs.{name}", "state", "settling", "known", "last", "steady_for")
+        bit = block.memory("bit", name)
+        block.add(Point(name, bit, "contact input", shown=memory, first_edge=f"{name}.settling"))
+        block.add(Point(f"{name}.settling", memory + 1, "its debounce timer is running", hidden=True))
+        samples = self._settings.samples(self._settings.inputs[name].debounce)
+        return Step(Op.CALL, (bit,), (), ("inputs", name), element=panel.Debounce(raw, bit, memory, samples))
+
+    def switch(self, compiler: Compiler) -> list[Step]:
+        """Compile the select equations, and return what must run before each sample's elements."""
+        block, wires = self._block, []
+        for name in self.groups:
+            select = NO
+            if name != BASE_GROUP:
+                key = ("groups", name, "select")
+                select = block.memory(f"groups.{name}", "select")
+                compiler.emit(Op.COPY, select, key, compiler.bit(key, self._settings.groups[name].select))
+            chosen = block.memory(f"groups.{name}", "chosen", retained=True)
+            wires.append((block.points[f"GROUP.{name}"].slot, select, self.commands[f"CONTROL.group.{name}"], chosen))
+        return [Step(Op.CALL, (), (), (), element=panel.GroupSwitch(self.group_slot, wires))] if wires else []
+
+    def targets(self, names: list[str], compiler: Compiler) -> Step:
+        points = self._block.points
+        reset = compiler.bit(("targets",), "CONTROL.reset OR CONTROL.reset_targets")
+        bits, latches = ([points[name + suffix].slot for name in names] for suffix in ("", ".target"))
+        element = panel.Targets(points["TRIP"].slot, reset, list(zip(bits, latches, strict=True)))
+        return Step(Op.CALL, tuple(latches), (points["TRIP"].slot, reset, *bits), ("targets",), element=element)

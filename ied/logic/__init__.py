@@ -1,0 +1,1 @@
+"""Control equations: their grammar, compiler and scheduler."""

@@ -1,0 +1,142 @@
+"""Settings in, a wired loop out."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ied.elements.base import Pins
+from ied.elements.groups import Instance, read_groups
+from ied.elements.metering import FLAGS, Metering
+from ied.elements.panel import Panel
+from ied.firmware.machine import Op, Program
+from ied.firmware.scheme import Scheme
+from ied.logic.automation import Automation
+from ied.logic.compiler import Compiler
+from ied.logic.schedule import Step, schedule
+from ied.logic.value import PLAIN, unit_of
+from ied.points import Block, Point
+from ied.settings.document import Document, Key
+from ied.settings.model import BASE_GROUP, read_settings
+
+Values = NDArray[np.float64]
+State = Mapping[str, float | None]  # None stands for NaN, which JSON lacks
+
+
+class Relay:
+    """One settings file, checked and compiled. All that changes as it runs lives in `Values`."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.settings = settings = read_settings(document)
+        self.groups = read_groups(document, settings)
+        self.warnings: list[str] = []
+        self.block = block = Block()
+        self.metering = Metering(settings, block)
+        self.panel = Panel(settings, block)
+        self.protecting = [name for name, each in self.groups[BASE_GROUP].items() if each.settings.protects]
+        self._declare_elements()
+        derived = self._declare_derived()
+        compiler = Compiler(block, settings, document)
+        # Either kind of equation may read the other, so both are declared before either is compiled.
+        logic = compiler.declare("logic", settings.logic)
+        for name, value in logic.items():
+            block.add(Point(name, value.slot, settings.logic[name], None if value.is_bit else ""))
+        self.automation = Automation(settings, block, document)
+        compiler.foreign = self.automation.private
+        compiler.define()
+        for name, value in compiler.local.items():
+            if not value.is_bit:
+                unit = unit_of(value.powers or PLAIN)
+                block.add(Point(name, value.slot, settings.logic[name], unit, value.base))
+        if not block.points["TRIP"].is_bit:
+            raise document.error(("logic", "TRIP"), "TRIP must be a bit; compare the number with a setting")
+        for name, (key, text) in derived.items():
+            compiler.emit(Op.COPY, block.points[name].slot, key, compiler.bit(key, text))
+        self._selector = schedule(self.panel.switch(compiler), block, document)
+        compiler.steps += [*self.panel.steps, self.panel.targets(self.protecting, compiler)]
+        self._programs = [self._compile(elements, compiler.branch()) for elements in self.groups.values()]
+        self.automation.compile(compiler.local)
+        self.bits = block.bits
+
+    @classmethod
+    def load(cls, path: Path) -> "Relay":
+        return cls(Document.read(path))
+
+    def _declare_elements(self) -> None:
+        for name, instance in self.groups[BASE_GROUP].items():
+            title = instance.settings.title
+            self.block.bit(name, f"{title}: operated")
+            for suffix, meaning in ({"pickup": "started"} | instance.settings.bits()).items():
+                self.block.bit(f"{name}.{suffix}", f"{title}: {meaning}")
+            if name in self.protecting:
+                self.block.bit(f"{name}.target", f"{title}: operated during a trip; held until reset", retained=True)
+
+    def _declare_derived(self) -> dict[str, tuple[Key, str]]:
+        """Bits that the relay defines by equations of its own."""
+        settings = self.settings
+        started = " OR ".join(f"{name}.pickup" for name in self.protecting) or "FALSE"
+        doubt = " OR ".join(f"RELAY.{flag}" for flag in FLAGS if flag != "clipped")
+        derived: dict[str, tuple[Key, str, str]] = {
+            "RELAY.started": (("started",), started, "a protection element has started"),
+            "RELAY.alarm": (("alarm",), doubt, "the data is doubtful, or its rotation is wrong"),
+            "RELAY.trigger": (("events", "trigger"), settings.events.trigger, "events.trigger is true"),
+            **{f"OUT.{name}": (("outputs", name), text, text) for name, text in settings.outputs.items()},
+        }
+        if "TRIP" not in settings.own_names:
+            derived["TRIP"] = ("outputs", "TRIP"), "OUT.TRIP" if "TRIP" in settings.outputs else "FALSE", "a trip"
+            if "TRIP" not in settings.outputs:
+                self.warnings.append(
+                    f'{self.document.source}: there is no TRIP, so no trip is reported; add TRIP = "..." to [logic]'
+                )
+        for name, (_, _, meaning) in derived.items():
+            self.block.bit(name, meaning)
+        return {name: (key, text) for name, (key, text, _) in derived.items()}
+
+    def _compile(self, elements: dict[str, Instance], compiler: Compiler) -> Program:
+        for name, instance in elements.items():
+            pins = Pins(name, instance.settings, compiler, self.metering, instance.keys)
+            element = instance.settings.build(pins)
+            step = Step(Op.CALL, tuple(pins.writes), tuple(pins.reads), ("elements", name), element=element)
+            compiler.steps.append(step)
+        return schedule(compiler.steps, self.block, self.document)
+
+    def new_values(self) -> Values:
+        return np.array(self.block.initial)
+
+    def scheme(self, values: Values, generation: int = 0) -> Scheme:
+        return Scheme(
+            values,
+            selector=self._selector,
+            group=self.panel.group_slot,
+            groups=self._programs,
+            automation=self.automation.program,
+            contacts=self.panel.contacts,
+            commands=list(self.panel.commands.values()),
+            remote=self.automation.copies,
+            results=list(self.automation.results.values()),
+            bits=[bit.slot if bit.shown is None else bit.shown for bit in self.bits],
+            generation=generation,
+        )
+
+    def restore(self, values: Values, state: State) -> None:
+        """Names that these settings do not have are passed over."""
+        for name, value in state.items():
+            if name in self.block.state:
+                values[self.block.state[name]] = np.nan if value is None else value
+
+    def accepts(self, state: State) -> bool:
+        """Whether state read from a file is safe to restore. The filters' length follows the frequency."""
+        offset_hz = state.get("meter/offset_hz", 0)
+        finite = all(value is None or abs(value) < 1e300 for value in state.values())
+        return finite and offset_hz is not None and 14 <= self.settings.nominal_hz + offset_hz <= 75
+
+    def active_group(self, values: Values) -> str:
+        active = (name for name in self.panel.groups if values[self.block.points[f"GROUP.{name}"].slot] == 1)
+        return next(active, BASE_GROUP)
+
+
+def extract(values: Values, slots: Mapping[str, int]) -> dict[str, float | None]:
+    numbers = values[list(slots.values())].tolist()
+    return {name: x if np.isfinite(x) else None for name, x in zip(slots, numbers, strict=True)}

@@ -1,0 +1,1 @@
+"""Running records through the loop, and turning what it did into events."""

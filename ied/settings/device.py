@@ -1,0 +1,66 @@
+"""The device file: where the relay runs."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import PlainValidator, ValidationInfo, model_validator
+
+from ied.settings.document import Document
+from ied.settings.section import KeyProblem, Section, amount, setting
+
+
+def _path(value: object, info: ValidationInfo) -> Path:
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        raise ValueError("a path is needed here; write it in double quotes")
+    return Path(str(info.context), Path(value).expanduser() if value.startswith("~/") else value)
+
+
+def _moment(value: object) -> datetime | None:
+    try:
+        moment = datetime.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        moment = value
+    if moment is None or (isinstance(moment, datetime) and moment.tzinfo):
+        return moment
+    raise ValueError('a time with its zone is needed here; write it like "2030-01-31T12:00:00Z"')
+
+
+LocalPath = Annotated[Path, PlainValidator(_path, json_schema_input_type=str)]
+
+
+class ReplaySource(Section):
+    type: Literal["replay"] = setting(..., "A COMTRADE record, played in real time.")
+    record: LocalPath = setting(..., "Its CFG or CFF file.")
+    start_after: Annotated[float, amount("s", "0 s", "24 h")] = setting("0 s", "The wait before it plays.")
+    start_at: Annotated[datetime | None, PlainValidator(_moment, json_schema_input_type=str)] = setting(
+        None, "The time at which it plays, so that two relays can play in step."
+    )
+    map: dict[str, str] = setting({}, "The record's channel for a name in the settings, as --map takes it.")
+    values: Literal["primary", "secondary"] | None = setting(None, "Overrides the record's own flag.")
+    skew: dict[str, Annotated[float, amount("s", "-2 ms", "2 ms")]] = setting(
+        {}, "How much later than the record says each named channel was read."
+    )
+
+    @model_validator(mode="after")
+    def _one_start(self) -> Self:
+        if self.start_at and self.start_after:
+            raise KeyProblem("start_after is set too; remove one of the two", "start_at")
+        return self
+
+
+class Storage(Section):
+    directory: LocalPath = setting(..., "Where events and retained state are kept.")
+
+
+class Device(Section):
+    format: int = setting(..., "The version of this file's format.")
+    source: ReplaySource = setting(..., "Where the samples come from.")
+    storage: Storage | None = setting(None, "Without it no event is stored and no lockout survives a restart.")
+
+
+def read_device(document: Document) -> Device:
+    if "system" in document.data and "source" not in document.data:
+        raise document.error(("system",), "this is a settings file; give the device file here")
+    document.check_outline(Device)
+    return document.validate(Device, document.data, context=Path(document.source).absolute().parent)
