@@ -44,12 +44,16 @@ def sines(phasors, t, hz=50):
 
 def record(t, currents=None, voltages=None, contacts=None, start=None, **others):
     """Primary values. Currents are zero unless given; `others` are further channels by name."""
-    analog = dict(zip(("IA", "IB", "IC"), np.zeros((3, len(t))) if currents is None else currents, strict=False))
+    analog = dict(
+        zip(("IA", "IB", "IC"), np.zeros((3, len(t))) if currents is None else currents, strict=False)
+    )
     analog |= dict(zip(("VA", "VB", "VC"), [] if voltages is None else voltages, strict=False)) | others
     channels = [AnalogChannel(name, "V" if name[0] == "V" else "A", is_primary=True) for name in analog]
     contacts = contacts or {}
     digital = np.array(list(contacts.values()), np.uint8).reshape(len(contacts), len(t))
-    return Record("bench", "test", 0, start, None, t, channels, np.array([*analog.values()]), [*contacts], digital)
+    return Record(
+        "bench", "test", 0, start, None, t, channels, np.array([*analog.values()]), [*contacts], digital
+    )
 
 
 def inject(relay, t, *args, **kwargs):

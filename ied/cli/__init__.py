@@ -14,7 +14,9 @@ COMMANDS = ("demo", "init", "check", "info", "replay", "run", "status", "events"
 
 def application(only: str | None = None) -> typer.Typer:
     """With `only`, the other commands are not imported, so that `ied status` answers quickly."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app = typer.Typer(
+        no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
     app.callback(help="A numerical protective relay. Start with: ied demo")(lambda: None)
     for name in [only] if only in COMMANDS else COMMANDS:
         app.command()(getattr(importlib.import_module(f"ied.cli.{name}"), str(name)))

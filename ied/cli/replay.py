@@ -25,7 +25,9 @@ def replay(
     records: Annotated[list[str], typer.Argument(metavar="RECORD...", help="COMTRADE .cfg or .cff files.")],
     maps: Annotated[
         list[str] | None,
-        typer.Option("--map", metavar="NAME=CHANNEL", help="The record's channel for a name; -CHANNEL reverses it."),
+        typer.Option(
+            "--map", metavar="NAME=CHANNEL", help="The record's channel for a name; -CHANNEL reverses it."
+        ),
     ] = None,
     values: Annotated[Side | None, typer.Option(help="Override the record's primary/secondary flag.")] = None,
     folder: Annotated[

@@ -28,7 +28,9 @@ def show_faults(faults: list[dict[str, Any]]) -> None:
             fault["type"],
             f"{fault['inception_s']:.4f} s",
             *(f"{amperes:.0f} A" for amperes in (*fault["current_a"], fault["ground_current_a"])),
-            "not cleared" if fault["clearing_time_s"] is None else f"{fault['clearing_time_s'] * 1000:.0f} ms",
+            "not cleared"
+            if fault["clearing_time_s"] is None
+            else f"{fault['clearing_time_s'] * 1000:.0f} ms",
         ]
         for fault in faults
     ]
@@ -37,11 +39,13 @@ def show_faults(faults: list[dict[str, Any]]) -> None:
         out.print("A CT saturated or a channel clipped, so a fault current reads low.", style="yellow")
 
 
-def show_changes(changes: list[dict[str, Any]]) -> None:
+def show_changes(changes: list[dict[str, Any]], heading: str = "Time, s") -> None:
     rows = []
     for time, group in groupby(changes[:_MOST_CHANGES], lambda change: f"{change['t_s']:.4f}"):
         together = list(group)
-        rows.append([time, *(" ".join(c["bit"] for c in together if c["state"] is up) for up in (True, False))])
-    show_table(["Time, s", "Rose", "Fell"], rows)
+        rows.append(
+            [time, *(" ".join(c["bit"] for c in together if c["state"] is up) for up in (True, False))]
+        )
+    show_table([heading, "Rose", "Fell"], rows)
     if len(changes) > _MOST_CHANGES:
         out.print(f"{len(changes) - _MOST_CHANGES} more changes follow; --json lists them all.")

@@ -14,7 +14,12 @@ from ied.replay.run import replay
 
 class Batch:
     def __init__(
-        self, relay: Relay, mapping: Mapping[str, str], values: Side | None, folder: Path | None, records: list[str]
+        self,
+        relay: Relay,
+        mapping: Mapping[str, str],
+        values: Side | None,
+        folder: Path | None,
+        records: list[str],
     ) -> None:
         self._relay, self._mapping, self._values, self._folder = relay, mapping, values, folder
         # No output may replace an input, or the output of a record with the same name.
@@ -34,7 +39,9 @@ class Batch:
                 self._folder.mkdir(parents=True, exist_ok=True)
                 answer |= outcome.save(self._free_stem(self._folder, Path(given).stem))
             except OSError as error:
-                raise InputError(f"{self._folder}: cannot be written ({error.strerror}); choose another --out") from None
+                raise InputError(
+                    f"{self._folder}: cannot be written ({error.strerror}); choose another --out"
+                ) from None
         del answer["source"]
         return answer
 

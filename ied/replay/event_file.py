@@ -35,13 +35,18 @@ class Resume:
     lead_in: Rows  # the rows before the record
 
 
-def write_event(path: Path, history: History, summary: Summary, start: datetime | None, resume: Resume) -> None:
+def write_event(
+    path: Path, history: History, summary: Summary, start: datetime | None, resume: Resume
+) -> None:
     relay, rows = history.relay, history.rows
     settings = relay.settings
     digital = dict(history.shown)
     for n, name in enumerate(relay.panel.inputs):
         digital[f"{name}.raw"] = rows["contact"][:, n] > CONTACT_UNKNOWN
-    flags = {f"{name}.unknown": rows["contact"][:, n] == CONTACT_UNKNOWN for n, name in enumerate(relay.panel.inputs)}
+    flags = {
+        f"{name}.unknown": rows["contact"][:, n] == CONTACT_UNKNOWN
+        for n, name in enumerate(relay.panel.inputs)
+    }
     for n in range(len(settings.channels)):
         flags |= {_flag(relay, n, flag): rows["quality"][:, n] & mask != 0 for flag, mask in QUALITY.items()}
     digital |= {name: states for name, states in flags.items() if states.any()}
@@ -68,7 +73,9 @@ def write_event(path: Path, history: History, summary: Summary, start: datetime 
         trigger_s=summary["trigger_s"],
         times=np.arange(len(rows)) / settings.rate,
         analog_channels=[
-            AnalogChannel(c.name, "A" if c.kind == "current" else "V", c.phase, c.group, *ratios[c.name], True)
+            AnalogChannel(
+                c.name, "A" if c.kind == "current" else "V", c.phase, c.group, *ratios[c.name], True
+            )
             for c in settings.channels
         ],
         analog=rows["analog"].T.astype(float),
@@ -96,7 +103,15 @@ class StoredEvent:
         """Raises ValueError, with the reason, if the record cannot be replayed exactly on this relay."""
         try:
             self._read(relay, record, json.loads(record.header))
-        except (json.JSONDecodeError, KeyError, TypeError, AttributeError, OverflowError, RecursionError, zlib.error):
+        except (
+            json.JSONDecodeError,
+            KeyError,
+            TypeError,
+            AttributeError,
+            OverflowError,
+            RecursionError,
+            zlib.error,
+        ):
             raise ValueError("its HDR file is missing or damaged") from None
 
     def _read(self, relay: Relay, record: Record, header: dict[str, Any]) -> None:
@@ -117,7 +132,11 @@ class StoredEvent:
         self.before = {str(name) for name in header["summary"]["initial"]}
         packed = zlib.decompressobj().decompress(base64.b64decode(header["lead_in"]), _MAX_LEAD_IN_BYTES)
         lead = len(packed) // (5 * channels)
-        self.lead, self.first_sample, self.state_row = lead, int(header["first_sample"]), int(header["state_row"])
+        self.lead, self.first_sample, self.state_row = (
+            lead,
+            int(header["first_sample"]),
+            int(header["state_row"]),
+        )
         self.state = {str(name): None if x is None else float(x) for name, x in header["state"].items()}
         if not (lead <= self.first_sample < 2**60 and self.state_row >= 0 and relay.accepts(self.state)):
             raise KeyError
@@ -130,11 +149,15 @@ class StoredEvent:
             return total
 
         with np.errstate(over="ignore"):
-            analog = np.vstack([np.frombuffer(packed, "<f4", lead * channels).reshape(-1, channels), record.analog.T])
+            analog = np.vstack(
+                [np.frombuffer(packed, "<f4", lead * channels).reshape(-1, channels), record.analog.T]
+            )
             analog = np.ascontiguousarray(analog, np.float32)
         quality = np.zeros(analog.shape, np.uint8)
         for n in range(channels):
-            quality[:, n] = weighted({_flag(relay, n, flag): mask for flag, mask in QUALITY.items()}, np.uint8)
+            quality[:, n] = weighted(
+                {_flag(relay, n, flag): mask for flag, mask in QUALITY.items()}, np.uint8
+            )
         quality[:lead] = np.frombuffer(packed, np.uint8, offset=4 * lead * channels).reshape(-1, channels)
         contacts = np.zeros((lead + count, len(relay.panel.inputs)), np.uint8)
         for n, name in enumerate(relay.panel.inputs):
@@ -144,5 +167,10 @@ class StoredEvent:
             for names in (relay.panel.commands, relay.automation.results)
         )
         self.source = Frames(
-            analog, quality, contacts, commands, automation if self.same_automation else None, self.first_sample - lead
+            analog,
+            quality,
+            contacts,
+            commands,
+            automation if self.same_automation else None,
+            self.first_sample - lead,
         )

@@ -36,9 +36,16 @@ class Feed:
                 f"the record is of a {record.nominal_hz:g} Hz system and the settings say "
                 f"{settings.nominal_hz:g} Hz; check system.frequency"
             )
-        if len(record.times) > 100 and (record.times[100:] - record.times[:-100]).min() < 99 * _SHORTEST_STEP_S:
-            raise InputError("the record is sampled faster than the limit of 2 MHz; export it at a lower rate")
-        self.absent = {want.name for want, match in zip(wanted, matched.analog, strict=True) if match.index is None}
+        if (
+            len(record.times) > 100
+            and (record.times[100:] - record.times[:-100]).min() < 99 * _SHORTEST_STEP_S
+        ):
+            raise InputError(
+                "the record is sampled faster than the limit of 2 MHz; export it at a lower rate"
+            )
+        self.absent = {
+            want.name for want, match in zip(wanted, matched.analog, strict=True) if match.index is None
+        }
         self._times = np.ascontiguousarray(record.times)
         self._analog = np.full((len(record.times), len(wanted)), np.nan)
         self._contacts = np.full((len(record.times), len(matched.digital)), CONTACT_UNKNOWN, np.uint8)
@@ -50,7 +57,9 @@ class Feed:
                     self._analog[:, column] = record.analog[match.index] * gain
             skew_s = match.skew_s + (skews_s or {}).get(want.name, 0)
             if not abs(skew_s) <= 0.25 / settings.nominal_hz:
-                self.warnings.append(f"{want.name} has a skew of {skew_s:g} s, which is not credible; it is ignored")
+                self.warnings.append(
+                    f"{want.name} has a skew of {skew_s:g} s, which is not credible; it is ignored"
+                )
                 skew_s = 0
             self._skews_s.append(skew_s)
         for column, (index, inverted) in enumerate(zip(matched.digital, matched.inverted, strict=True)):

@@ -81,11 +81,17 @@ class History:
             stale = self.rows["quality"][:, column[label]] & QUALITY["stale"]
             return np.where(stale, np.nan, self.rows["analog"][:, column[label]].astype(float))
 
-        samples = np.array([sum(w * channel(label) for label, w in lane.items()) for lane in lane_weights(each)])
+        samples = np.array(
+            [sum(w * channel(label) for label, w in lane.items()) for lane in lane_weights(each)]
+        )
         line_to_line = each.kind == "voltage" and not each.has_residual
         if line_to_line:
             samples[:3] -= samples[[1, 2, 0]]
         wired = dict(zip((*each.measured, "N"), each.names, strict=False))
         phases = (*(("AB", "BC", "CA") if line_to_line else "ABC"), "N")[: len(samples)]
-        labels = tuple(wired.get(phase, f"{'I' if each.kind == 'current' else 'V'}{phase}") for phase in phases)
-        return SetTrace(name, labels, samples, each.base("line" if line_to_line else "phase").rated, line_to_line)
+        labels = tuple(
+            wired.get(phase, f"{'I' if each.kind == 'current' else 'V'}{phase}") for phase in phases
+        )
+        return SetTrace(
+            name, labels, samples, each.base("line" if line_to_line else "phase").rated, line_to_line
+        )

@@ -30,7 +30,9 @@ class Bench:
         self.values: Values = relay.new_values()
         layout = row_type(len(relay.settings.channels), len(relay.panel.inputs), len(relay.bits))
         self._rows = np.zeros(capacity, layout)
-        ring = Ring(np.zeros(HEADER_BYTES, np.uint8), self._rows, np.zeros(1, snapshot_type(len(self.values))))
+        ring = Ring(
+            np.zeros(HEADER_BYTES, np.uint8), self._rows, np.zeros(1, snapshot_type(len(self.values)))
+        )
         self.loop = Loop(relay.metering.meter(), relay.scheme(self.values), ring, first_sample)
 
     def run(self, source: Source, count: int, start: datetime | None = None, automate: bool = True) -> Rows:
@@ -98,7 +100,9 @@ def _replay_event(relay: Relay, record: Record, event: StoredEvent) -> Outcome:
     outcome.resume = Resume(event.first_sample, event.state_row, event.state, lead_in)
     notes = list(record.warnings)
     if not event.same_settings:
-        notes.append("these settings differ from those in force at the event; its state is carried over by name")
+        notes.append(
+            "these settings differ from those in force at the event; its state is carried over by name"
+        )
     if event.state_row:
         notes.append(f"the settings were reloaded at {event.state_row / relay.settings.rate:.4f} s; "
                      "decisions before that may differ from the live relay's")  # fmt: skip

@@ -25,14 +25,18 @@ def summarise(
 ) -> Summary:
     """`trigger` is a row; without it the first trigger counts. `absent` channels raise no warning."""
     bits = history.shown
-    rises = {name: [n for n in edges(bits[name], name in history.before) if bits[name][n]] for name in TRIGGERS}
+    rises = {
+        name: [n for n in edges(bits[name], name in history.before) if bits[name][n]] for name in TRIGGERS
+    }
     if trigger is None:
         trigger = min((rows[0] for rows in rises.values() if rows), default=0)
     trip = next((n for n in rises["TRIP"] if n >= trigger), None)
     targets = []
     if trip is not None:
         during = {name: (bits[name] & bits["TRIP"])[trip:] for name in history.relay.protecting}
-        targets = sorted((name for name in during if during[name].any()), key=lambda name: int(during[name].argmax()))
+        targets = sorted(
+            (name for name in during if during[name].any()), key=lambda name: int(during[name].argmax())
+        )
     trigger_s = float(history.times[trigger])
     groups = (name for name in history.relay.panel.groups if bits[f"GROUP.{name}"][trigger])
     return {
@@ -67,5 +71,7 @@ def _warnings(history: History, absent: Collection[str]) -> list[str]:
                 f"in all, from {history.times[rows[0]]:.4f} s; {effect}"
             )
     if history.bits["RELAY.rotation"].any():
-        found.append(f'{FLAGS["rotation"]} = "{settings.system.rotation}"; check that and the order of the channels')
+        found.append(
+            f'{FLAGS["rotation"]} = "{settings.system.rotation}"; check that and the order of the channels'
+        )
     return found

@@ -1,0 +1,70 @@
+"""`ied events`: what the relay has stored. It need not be running."""
+
+from typing import Annotated, Any
+
+import typer
+
+from ied.cli.output import DeviceFile, Json, out, print_json, printable
+from ied.cli.tables import show_table
+from ied.records.store import MOST_CHANGES, Store
+from ied.settings.device import read_device
+from ied.settings.document import Document
+
+
+def events(
+    device: DeviceFile,
+    sequence: Annotated[bool, typer.Option("--sequence", help="List each change of a bit instead.")] = False,
+    last: Annotated[
+        int, typer.Option(min=1, max=MOST_CHANGES, metavar="N", help="Only the newest N.")
+    ] = MOST_CHANGES,
+    json: Json = False,
+) -> None:
+    """List stored events, oldest first."""
+    document = Document.read(device)
+    storage = read_device(document).storage
+    if not storage:
+        raise document.error(
+            ("storage",), 'no events are kept without it; add [storage] and directory = "state"'
+        )
+    with Store.open(storage.directory) as store:
+        found = [change._asdict() for change in store.sequence(last)] if sequence else store.events()[-last:]
+    if json:
+        for answer in found:
+            print_json(answer)
+    elif not found:
+        out.print("Nothing is stored yet.")
+    else:
+        (_show_sequence if sequence else show_events)(found)
+
+
+def _time(entry: dict[str, Any], digits: int) -> str:
+    return str(entry["time"][: 20 + digits].replace("T", " ") + ("" if entry["clock_synchronised"] else "*"))
+
+
+def _footnote(entries: list[dict[str, Any]]) -> None:
+    if not all(entry["clock_synchronised"] for entry in entries):
+        out.print("* The system clock was not synchronised.")
+
+
+def _show_sequence(changes: list[dict[str, Any]]) -> None:
+    for change in changes:  # plain lines, because there may be a million
+        print(
+            printable(
+                f"{_time(change, 4)} UTC  {change['bit']:<24} {int(change['state'])}  {change['note']}".rstrip()
+            )
+        )
+    _footnote(changes)
+
+
+def show_events(stored: list[dict[str, Any]]) -> None:
+    rows = []
+    for event in stored:
+        fault = max(event["faults"], key=lambda fault: max(fault["current_a"]), default=None)
+        what = " ".join(["TRIP", *event["targets"]]) if event["tripped"] else event["cause"]
+        described = f"{fault['type']} {max(fault['current_a']):.0f} A" if fault else ""
+        cleared = f"{fault['clearing_time_s'] * 1000:.0f} ms" if fault and fault["clearing_time_s"] else ""
+        rows.append([event["id"], _time(event, 3), what, described, cleared])
+    show_table(["#", "Time, UTC", "Event", "Fault", "Cleared in"], rows)
+    _footnote(stored)
+    for event in stored[-10:]:
+        out.print(printable(f"{event['id']}: {event['report'] or event['record']}"), soft_wrap=True)

@@ -1,0 +1,9 @@
+"""`ied run`: the service."""
+
+from ied.cli.output import DeviceFile, SettingsFile
+from ied.service.supervisor import serve
+
+
+def run(settings: SettingsFile, device: DeviceFile) -> None:
+    """Run the relay until SIGTERM or Ctrl-C."""
+    serve(settings, device)

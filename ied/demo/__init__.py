@@ -1,0 +1,1 @@
+"""Starter files, and a first run to watch."""

@@ -1,0 +1,1 @@
+"""The live relay: the protection process, the side process, and what they share."""

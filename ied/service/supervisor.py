@@ -1,0 +1,191 @@
+"""The protection process. It owns the loop, and looks after everything else from ordinary threads."""
+
+import contextlib
+import logging
+import os
+import signal
+import threading
+import time
+from pathlib import Path
+
+from ied.errors import InputError
+from ied.relay import Relay
+from ied.service import status
+from ied.service.control import ACTIONS, Answer, serving
+from ied.service.home import Home
+from ied.service.keeper import Keeper
+from ied.service.plan import Plan
+from ied.service.protection import Protection
+from ied.service.retained import Retained, remove_finished, rescue
+from ied.service.segment import Segment
+from ied.service.system import notify, start_logging
+from ied.settings.model import BASE_GROUP
+from ied.settings.section import suggest
+
+PERIOD_S = 0.02
+log = logging.getLogger(__name__)
+
+
+def serve(settings_path: Path, device_path: Path) -> None:
+    """Run until SIGTERM or SIGINT."""
+    signals: list[int] = []
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, lambda number, _: signals.append(number))
+    start_logging()
+    plan = Plan.load(settings_path, device_path)
+    _prepare_storage(plan)
+    home = Home.of(plan.device, device_path)
+    with home.claim(wait_s=1) as claimed:
+        if not claimed:
+            raise InputError(
+                f"{device_path}: this relay is running already; stop it, or use another storage directory"
+            )
+        try:
+            Supervisor(plan, home, settings_path.absolute()).run(signals)
+        finally:
+            rescue(home, Retained(plan.storage))
+            remove_finished(home)
+    log.info("stopped")
+
+
+def _prepare_storage(plan: Plan) -> None:
+    try:
+        if plan.storage:
+            plan.storage.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        message = f"this cannot be made ({error.strerror}); choose a folder that this user may write"
+        raise plan.document.error(("storage", "directory"), message) from None
+
+
+class Supervisor:
+    def __init__(self, plan: Plan, home: Home, settings_path: Path) -> None:
+        self._plan, self._home, self._settings_path = plan, home, settings_path
+        self._retained = Retained(plan.storage)
+        saved = self._retained.load()
+        rescued = rescue(home, self._retained)
+        self._segment = Segment.create(home.path, plan.relay, plan.storage)
+        self._protection = Protection(plan, self._segment, rescued if rescued and plan.storage else saved)
+        self._keeper = Keeper(self._segment)
+        self._refused: str | None = None
+
+    def run(self, signals: list[int]) -> None:
+        stopping = threading.Event()
+        saver = threading.Thread(target=self._keep_saving, args=(stopping,), name="retained", daemon=True)
+        saver.start()
+        try:
+            with serving(self._home, self.answer):
+                for warning in self._status()["warnings"]:
+                    log.warning("warning: %s", warning)
+                log.info("%s is protecting", self._plan.relay.settings.name)
+                notify("READY=1")
+                self._watch(signals)
+        finally:
+            notify("STOPPING=1")
+            self._protection.stop()
+            stopping.set()
+            saver.join()
+            self._keeper.stop()
+
+    def _watch(self, signals: list[int]) -> None:
+        alarms: list[str] = []
+        due = 0.0
+        while signal.SIGTERM not in signals and signal.SIGINT not in signals:
+            time.sleep(PERIOD_S)
+            self._segment.note_time(self._protection.start_ns)
+            self._keeper.check()
+            if signal.SIGHUP in signals:
+                signals.remove(signal.SIGHUP)
+                with contextlib.suppress(InputError):  # it is logged, and shown in the status
+                    self._reload()
+            if time.monotonic() > due:
+                due, health = time.monotonic() + 0.5, self._status()
+                if health["protecting"]:
+                    notify("WATCHDOG=1")
+                for alarm in health["alarms"]:
+                    if alarm not in alarms:
+                        log.warning("alarm: %s", alarm)
+                if alarms and not health["alarms"]:
+                    log.info("no alarms")
+                alarms = health["alarms"]
+
+    def _keep_saving(self, stopping: threading.Event) -> None:
+        """A thread of its own, because a disk can stall."""
+        while not stopping.wait(PERIOD_S):
+            if not self._retained.save(self._protection.retained()):
+                stopping.wait(1)
+
+    def _status(self) -> Answer:
+        answer = status.report(self._protection)
+        side = (
+            "the side process is not working, so events wait in memory" if self._keeper.is_failing else None
+        )
+        notes = (
+            side,
+            self._segment.note("recorder"),
+            self._segment.note("lost"),
+            *self._retained.alarms.copy().values(),
+        )
+        answer["alarms"] += filter(None, notes)
+        answer["warnings"] += filter(None, (self._refused, *self._plan.warnings))
+        pids = {
+            "protection_pid": os.getpid(),
+            "side_pid": self._keeper.pid,
+            "side_restarts": self._keeper.restarts,
+        }
+        return pids | answer
+
+    def _reload(self) -> None:
+        try:
+            self._protection.reload(lambda: Relay.load(self._settings_path))
+        except InputError as error:
+            self._refused = f"the reload was refused, and the old settings still protect:\n{error}"
+            log.error(self._refused)
+            raise InputError(self._refused) from None
+        self._refused = None
+        log.info("the settings are reloaded")
+
+    def answer(self, action: str, argument: str | None) -> Answer:
+        if action == "status":
+            return self._status()
+        if action not in ACTIONS:
+            raise InputError(f'there is no action "{action}"; {suggest(action, ACTIONS)}')
+        if argument is not None and action != "group":
+            raise InputError(f'{action} takes no argument; remove "{argument}"')
+        if action == "reload":
+            self._reload()
+        elif action == "group":
+            self._switch_group(argument)
+        elif action == "trigger" and not self._plan.storage:
+            raise InputError(
+                f"{self._plan.document.source} has no [storage] to keep a record in; add it, and restart"
+            )
+        else:
+            self._protection.command("CONTROL." + action.replace("-", "_"))
+        if action == "reset":
+            self._segment.set_note("lost", None)
+            self._retained.alarms.pop("damaged", None)
+        now = self._status()
+        return {"action": action, "unmet": _unmet(action, argument, now)} | {
+            key: now[key] for key in ("group", "targets", "lockouts")
+        }
+
+    def _switch_group(self, name: str | None) -> None:
+        groups = self._protection.in_force.relay.panel.groups
+        if name not in (groups or [BASE_GROUP]):
+            raise InputError(f"name one of the setting groups: {', '.join(groups or [BASE_GROUP])}")
+        if groups:
+            self._protection.command(f"CONTROL.group.{name}")
+
+
+def _unmet(action: str, argument: str | None, now: Answer) -> str | None:
+    """Why a command that was carried out did not have its effect."""
+    if action == "group" and now["group"] != argument:
+        return f"group {now['group']} stays active while its select equation is true; {argument} follows when it ends"
+    standing = (
+        now["targets"] + now["lockouts"]
+        if action == "reset"
+        else now["targets"] * (action == "reset-targets")
+    )
+    if standing:
+        return f"{', '.join(standing)} did not reset; the cause still stands, or it has a reset equation of its own"
+    return None
