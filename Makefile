@@ -1,0 +1,46 @@
+# Each target does its own set-up. It needs Python 3.11 or newer, with its headers, and a C compiler.
+PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 python3.11, \
+	$(shell $(name) -c 'import sys; sys.version_info >= (3, 11) and print(sys.executable)' 2>/dev/null)))
+BIN := .venv/bin
+FIRMWARE := $(shell find firmware_ext -name '*.pyx' -o -name '*.pxd')
+
+.PHONY: demo test check benchmarks clean
+
+demo: .venv/built
+	$(BIN)/ied demo
+
+test: .venv/built .venv/with-test
+	$(BIN)/pytest
+
+check: .venv/built .venv/with-test .venv/with-check
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(FIRMWARE)
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks: .venv/built .venv/with-test
+	for name in loop reading memory lateness accuracy; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+
+clean:
+	rm -rf .venv build *.egg-info
+	find ied -name '*.so' -delete
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or newer is needed; install it, or set PYTHON=/path/to/it"; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml setup.py | $(BIN)/pip
+	@echo "Installing and compiling the firmware. This takes a minute or two, once."
+	$(BIN)/pip install --quiet 'setuptools>=77' 'Cython>=3.1'
+	$(BIN)/pip install --quiet --no-build-isolation --editable .
+	touch $@ .venv/built
+
+.venv/built: $(FIRMWARE) | .venv/installed
+	$(BIN)/python setup.py --quiet build_ext --inplace
+	touch $@
+
+.venv/with-%: .venv/installed
+	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt
+	touch $@

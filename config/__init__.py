@@ -1,0 +1,1 @@
+"""Starter settings and device files, installed as ied.config."""

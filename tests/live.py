@@ -1,0 +1,109 @@
+"""The real service, started and driven as a user would."""
+
+import contextlib
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from textwrap import dedent
+
+import numpy as np
+
+from ied.records.comtrade import write_record
+from ied.records.store import Store
+from ied.service.control import NotRunning, ask
+from ied.service.home import Home
+from injection import POSITIVE, VOLTS, WIRING, clock, record, sines
+
+IED = [sys.executable, "-m", "ied.cli"]
+DEVICE = 'format = 1\n[source]\ntype = "replay"\nrecord = "shot.cfg"\n{}\n[storage]\ndirectory = "state"\n'
+
+
+def ied(*args, cwd=None):
+    return subprocess.run([*IED, *map(str, args)], capture_output=True, text=True, timeout=120, cwd=cwd)
+
+
+def objects(*args):
+    return [json.loads(line) for line in ied(*args, "--json").stdout.splitlines()]
+
+
+def until(condition, seconds=30):
+    """The limit only ends a test that has failed; nothing is timed."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with contextlib.suppress(NotRunning):
+            if result := condition():
+                return result
+        time.sleep(0.01)
+    raise AssertionError("the condition never came true")
+
+
+def fault(seconds, begins, ends, amperes=3000, hz=50, **more):
+    """A 200 A load, with `amperes` on phase A between two times."""
+    t = clock(seconds)
+    phasors = np.outer(200 * POSITIVE, np.ones(len(t)))
+    phasors[0, (t >= begins) & (t < ends)] = amperes
+    return record(t, sines(phasors, t, hz), sines(VOLTS * POSITIVE, t, hz), **more)
+
+
+class LiveRelay:
+    def __init__(self, folder):
+        self.folder, self.settings, self.device = folder, folder / "relay.toml", folder / "device.toml"
+        self.process = None
+
+    def write_settings(self, text):
+        self.settings.write_text(WIRING.replace("{hz}", "50") + dedent(text))
+
+    def start(self, settings=None, shot=None, source="", **options):
+        if settings is not None:
+            self.write_settings(settings)
+        if shot is not None:
+            write_record(shot, self.folder / "shot.cfg")
+        self.device.write_text(DEVICE.format(source))
+        with (self.folder / "log").open("a") as log:
+            self.process = subprocess.Popen([*IED, "run", self.settings, self.device], stderr=log, **options)
+        status = until(lambda: self.process.poll() is not None or self.status())
+        assert self.process.poll() is None, self.log
+        return status
+
+    def status(self):
+        return ask(self.device, "status")
+
+    def control(self, *args):
+        return ied("control", self.device, *args)
+
+    def wait_for(self, uptime_s):
+        return until(lambda: (status := self.status())["uptime_s"] >= uptime_s and status)
+
+    def stop(self, number=signal.SIGTERM):
+        self.process.send_signal(number)
+        return self.process.wait(60)
+
+    def kill_side(self):
+        pid = until(lambda: self.status()["side_pid"])
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+
+    def events(self):
+        with Store.open(self.folder / "state") as store:
+            return store.events()
+
+    def sequence(self, bit):
+        with Store.open(self.folder / "state") as store:
+            return [change for change in store.sequence() if change.bit == bit]
+
+    @property
+    def log(self):
+        return (self.folder / "log").read_text()
+
+    @property
+    def home(self):
+        return Home.find(self.device).path
+
+    def close(self):
+        if self.process:
+            self.stop()
+            shutil.rmtree(self.home, ignore_errors=True)
