@@ -9,8 +9,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from feeder import full_feeder, repeated
 
+from feeder import full_feeder, repeated
 from ied.firmware.io.clock import Stopwatch
 from ied.replay.feed import Feed
 from ied.replay.run import Bench

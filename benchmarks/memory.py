@@ -9,7 +9,6 @@ import time
 from pathlib import Path
 
 from feeder import full_feeder, repeated
-
 from ied.firmware.loop import Loop
 from ied.records.store import Store
 from ied.replay.feed import Feed
@@ -47,7 +46,8 @@ def main() -> int:
     ratio = max(sizes[5:]) / max(sizes[:5])
     print(f"{loop.sample / rate / 60:.0f} minutes, {events} events stored")
     print(
-        f"most in the first 5 minutes {max(sizes[:5]):.1f} MB, most after {max(sizes[5:]):.1f} MB: {ratio:.3f} x (mark {MARK})"
+        f"most in the first 5 minutes {max(sizes[:5]):.1f} MB, "
+        f"most after {max(sizes[5:]):.1f} MB: {ratio:.3f} x (mark {MARK})"
     )
     return int(ratio > MARK or events != MINUTES)
 

@@ -51,7 +51,9 @@ def demo(
 
 
 def _follow(statuses: Iterator[Answer]) -> list[str]:
-    due, targets, warnings = 0.2, [], []
+    due = 0.2
+    targets: list[str] = []
+    warnings: list[str] = []
     for status in statuses:
         if status["uptime_s"] >= due or status["targets"] != targets:
             due, targets, warnings = status["uptime_s"] + 0.45, status["targets"], status["warnings"]

@@ -48,11 +48,8 @@ def _footnote(entries: list[dict[str, Any]]) -> None:
 
 def _show_sequence(changes: list[dict[str, Any]]) -> None:
     for change in changes:  # plain lines, because there may be a million
-        print(
-            printable(
-                f"{_time(change, 4)} UTC  {change['bit']:<24} {int(change['state'])}  {change['note']}".rstrip()
-            )
-        )
+        line = f"{_time(change, 4)} UTC  {change['bit']:<24} {int(change['state'])}  {change['note']}"
+        print(printable(line.rstrip()))
     _footnote(changes)
 
 

@@ -21,5 +21,6 @@ def init(
         print_json(dict(zip(("settings", "device", "record"), map(str, paths), strict=True)))
         return
     settings, device, record = (shlex.quote(str(path)) for path in paths)
-    text = f"Wrote {settings}, {device} and {record}. Try:\n  ied replay {settings} {record}\n  ied run {settings} {device}"
+    text = f"Wrote {settings}, {device} and {record}. Try:\n"
+    text += f"  ied replay {settings} {record}\n  ied run {settings} {device}"
     out.print(printable(text), soft_wrap=True)

@@ -36,8 +36,7 @@ def replay(
     json: Json = False,
 ) -> None:
     """Run records through the relay and show its decisions."""
-    side = None if values is None else "primary" if values is Side.primary else "secondary"
-    batch = Batch(Relay.load(settings), parse_map(maps or []), side, folder, records)
+    batch = Batch(Relay.load(settings), parse_map(maps or []), values and values.value, folder, records)
     failed = False
     quiet = json or len(records) < 2 or not err.is_terminal
     for given in track(records, "Replaying", console=out, transient=True, disable=quiet):

@@ -35,7 +35,7 @@ def _show(answer: dict[str, Any]) -> None:
     for label, text in {
         "Time": f"{answer['time'][:19]} UTC, {'' if answer['clock_synchronised'] else 'not '}synchronised",
         "Processes": f"protection {answer['protection_pid']}, side {answer['side_pid']}",
-        "Loop": f"up {answer['uptime_s']:.0f} s, at most {answer['late_s'] * 1000:.2f} ms late in the last second",
+        "Loop": f"up {answer['uptime_s']:.0f} s, lately at most {answer['late_s'] * 1000:.2f} ms late",
         "Group": answer["group"],
         "Targets": " ".join(answer["targets"]) or "none",
         "Lockouts": " ".join(answer["lockouts"]) or "none",

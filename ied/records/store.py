@@ -100,7 +100,10 @@ class Store:
 
     def prune(self, keep: int) -> None:
         """Trips and other triggers are counted apart, so a chattering trigger cannot push a trip out."""
-        query = "SELECT id, stem FROM events WHERE json_extract(summary, '$.tripped') = ? ORDER BY id DESC LIMIT -1 OFFSET ?"
+        query = (
+            "SELECT id, stem FROM events WHERE json_extract(summary, '$.tripped') = ? "
+            "ORDER BY id DESC LIMIT -1 OFFSET ?"
+        )
         for tripped in (False, True):
             for number, stem in self._database.execute(query, (tripped, keep)).fetchall():
                 for ending in (".cfg", ".dat", ".hdr", ".html"):

@@ -21,7 +21,7 @@ QUALITY = {flag: 1 << n for n, flag in enumerate(FLAGS)}
 
 def truth(packed: NDArray[np.uint8], count: int) -> NDArray[np.float64]:
     """One row's bits as 0, 0.5 or 1."""
-    return (packed[:, None] >> np.array([0, 2, 4, 6]) & 3).ravel()[:count] / 2
+    return np.ravel(packed[:, None] >> np.array([0, 2, 4, 6]) & 3)[:count].astype(float) / 2
 
 
 def unpack(rows: Rows, relay_of: Callable[[int], Relay]) -> Bits:

@@ -64,7 +64,8 @@ class Outcome:
 def replay(relay: Relay, record: Record, mapping: Mapping[str, str], values: Side | None = None) -> Outcome:
     if record.duration_s > LONGEST_S:
         raise InputError(
-            f"the record spans {record.duration_s:.0f} s and the limit is {LONGEST_S} s; export the part of interest"
+            f"the record spans {record.duration_s:.0f} s and the limit is {LONGEST_S} s; "
+            "export the part of interest"
         )
     notes = []
     if record.device == DEVICE and not mapping and not values:

@@ -67,7 +67,8 @@ def _warnings(history: History, absent: Collection[str]) -> list[str]:
         if (rows := np.flatnonzero(flagged.any(axis=1))).size:
             effect = "it reads low" if flag == "clipped" else "the elements that need it were held off"
             found.append(
-                f"{', '.join(names[flagged.any(axis=0)])}: {flag} data for {len(rows) / settings.rate * 1000:.1f} ms "
+                f"{', '.join(names[flagged.any(axis=0)])}: {flag} data "
+                f"for {len(rows) / settings.rate * 1000:.1f} ms "
                 f"in all, from {history.times[rows[0]]:.4f} s; {effect}"
             )
     if history.bits["RELAY.rotation"].any():

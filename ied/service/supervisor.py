@@ -180,12 +180,12 @@ class Supervisor:
 def _unmet(action: str, argument: str | None, now: Answer) -> str | None:
     """Why a command that was carried out did not have its effect."""
     if action == "group" and now["group"] != argument:
-        return f"group {now['group']} stays active while its select equation is true; {argument} follows when it ends"
+        return f"group {now['group']} is held by its select equation; {argument} follows when that ends"
     standing = (
         now["targets"] + now["lockouts"]
         if action == "reset"
         else now["targets"] * (action == "reset-targets")
     )
     if standing:
-        return f"{', '.join(standing)} did not reset; the cause still stands, or it has a reset equation of its own"
+        return f"{', '.join(standing)} did not reset; the cause still stands, or its reset is set otherwise"
     return None

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from browser import chromium, opened
 
+from browser import chromium, opened
 from ied.records.faults import Fault
 from ied.records.report import write_report
 from ied.records.trace import SetTrace, Trace

@@ -150,15 +150,17 @@ def test_a_bouncing_contact_is_logged_at_its_first_edge(rig):
     assert bench.logged("52A") == pytest.approx([0, 0.5], abs=1e-5)
 
 
-@pytest.mark.parametrize("victim", ["ied.service.recorder.flush", "ied.records.store.Store.settle",
-                                    "ied.records.store.Store.prune", "ied.records.store.Store.log"])  # fmt: skip
+@pytest.mark.parametrize(
+    "victim",
+    ["service.recorder.flush", *(f"records.store.Store.{step}" for step in ("log", "settle", "prune"))],
+)
 def test_a_recorder_killed_at_any_step_stores_the_event_once(rig, monkeypatch, victim):
     def die(*_):
         raise SystemExit
 
     bench = rig(SETTINGS, fault(2, 0.5, 0.9, contacts=closed(2))).play(2)
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(victim, die)
+        patch.setattr(f"ied.{victim}", die)
         bench.record()
     bench.segment.side["logged"] = 0
     assert len(bench.record(ended=True)) == len(bench.record(ended=True)) == 1
