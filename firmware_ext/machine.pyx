@@ -6,8 +6,14 @@ from cpython.ref cimport PyObject
 from libc.math cimport M_PI, NAN, atan2, fabs, isfinite
 
 from ied.firmware.element cimport Element
-from ied.firmware.frame cimport address
+from ied.firmware.frame cimport CYCLE, address
 from ied.firmware.truth cimport NO, UNKNOWN, YES, above, both, either
+
+cdef enum:
+    BRIEF_DOUBT = 5 * CYCLE  # outlasts the doubt that a few lost samples leave in the filters
+
+cdef struct Timer:
+    double elapsed, remaining, possible, doubt_for
 
 
 cpdef enum Op:
@@ -34,6 +40,8 @@ cpdef enum Op:
     TIMER
     LATCH
     COUNT
+    FINITE
+    RECALL
 
 
 @cython.final
@@ -79,10 +87,6 @@ cdef class Program:
                 x = both(a, b)
             elif i.code == Op.NOT:
                 x = YES - a
-            elif i.code == Op.SURE:
-                x = a == YES
-            elif i.code == Op.KEEP:
-                x = a if isfinite(a) else v[i.out]
             elif i.code == Op.ABOVE:
                 x = above(a, b)
             elif i.code == Op.AT_LEAST:
@@ -110,12 +114,18 @@ cdef class Program:
             elif i.code == Op.FALL:
                 x = rose(YES - a, v + i.memory)
             elif i.code == Op.TIMER:
-                x = timer(a, b, v[i.c], v + i.memory, elapsed)
+                x = timer(a, b, v[i.c], <Timer*>(v + i.memory), elapsed)
             elif i.code == Op.LATCH:
-                x = v[i.memory] = NO if b == YES else YES if a == YES else v[i.memory]
-            else:
-                x = rose(a, v + i.memory + 1)
+                x = latch(a, b, v + i.memory)
+            elif i.code == Op.COUNT:
+                x = both(rose(a, v + i.memory + 1), YES - b) == YES
                 x = v[i.memory] = 0 if b == YES else v[i.memory] + x
+            elif i.code == Op.SURE:
+                x = UNKNOWN if a == UNKNOWN else b
+            elif i.code == Op.FINITE:
+                x = b if isfinite(a) else UNKNOWN
+            else:
+                x = recall(a, isfinite(a) if i.code == Op.KEEP else a != UNKNOWN, b, v + i.memory)
             v[i.out] = x
 
 
@@ -128,20 +138,40 @@ cdef inline double lead(double* a, double* b) noexcept nogil:
 
 cdef inline double rose(double x, double* was_low) noexcept nogil:
     """An edge needs a known NO before it, so neither start-up nor a gap in the data makes one."""
+    if x == UNKNOWN:
+        return UNKNOWN
     cdef double edge = x == YES and was_low[0] == YES
-    if x != UNKNOWN:
-        was_low[0] = YES - x
+    was_low[0] = YES - x
     return edge
 
 
-cdef inline double timer(double x, double pickup, double dropout, double* m, double elapsed) noexcept nogil:
-    """m[0] counts up to the pickup time and m[1] down from the dropout time."""
+cdef inline double latch(double on, double off, double* state) noexcept nogil:
+    """Only sure inputs change it. While it is clear and might be setting, it is in doubt."""
+    cdef double setting = both(on, YES - off)
+    if off == YES or setting == YES:
+        state[0] = setting
+    return either(state[0], setting)
+
+
+cdef inline double timer(double x, double pickup, double dropout, Timer* m, double elapsed) noexcept nogil:
+    """`elapsed` counts the time for which `x` was surely up, and `possible` for which it may have been."""
+    m.possible = 0 if x == NO else m.possible + (elapsed if m.possible > 0 else 1)
+    m.doubt_for = m.doubt_for + elapsed if x == UNKNOWN else 0
     if x == YES:
-        m[0] += elapsed if m[0] > 0 else 1
-        if m[0] > pickup or m[1] > 0:
-            m[1] = dropout + 1
-        return m[1] > 0
-    if x == NO:
-        m[0] = 0
-    m[1] = either(m[1] - (1 if m[1] > dropout else elapsed), 0)
-    return YES if m[1] > 0 else x
+        m.elapsed += elapsed if m.elapsed > 0 else 1
+        if m.elapsed > pickup or m.remaining > 0:
+            m.remaining = dropout + 1
+            return YES
+        return UNKNOWN if m.possible > pickup else NO
+    # Under lasting doubt, short pulses would otherwise add up to the pickup time.
+    if x == NO or m.doubt_for > BRIEF_DOUBT:
+        m.elapsed = 0
+    m.remaining = either(m.remaining - (1 if m.remaining > dropout else elapsed), 0)
+    return YES if m.remaining > 0 else x
+
+
+cdef inline double recall(double x, bint is_sure, double loop_is_sure, double* last) noexcept nogil:
+    """Feedback. Doubt that no longer comes from outside the loop gives way to the last sure value."""
+    if is_sure:
+        last[0] = x
+    return last[0] if loop_is_sure == YES else x

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 NO, YES = 0, 1  # the slots of the two constants
+UNKNOWN = 0.5  # the value of a bit in doubt
 
 
 @dataclass(frozen=True)

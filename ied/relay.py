@@ -54,9 +54,12 @@ class Relay:
             raise document.error(("logic", "TRIP"), "TRIP must be a bit; compare the number with a setting")
         for name, (key, text) in derived.items():
             compiler.emit(Op.COPY, block.points[name].slot, key, compiler.bit(key, text))
+        started = [block.points[f"{name}.pickup"].slot for name in self.protecting]
+        compiler.emit(Op.COPY, self._started, ("elements",), compiler.any_of(("elements",), started))
         self._selector = schedule(self.panel.switch(compiler), block, document)
-        compiler.steps += [*self.panel.steps, self.panel.targets(self.protecting, compiler)]
-        self._programs = [self._compile(elements, compiler.branch()) for elements in self.groups.values()]
+        targets = self.panel.targets(self.protecting, compiler)
+        compiler.steps += [*self.panel.steps, *self.automation.receiving, targets]
+        self._programs = self._compile(compiler)
         self.automation.compile(compiler.local)
         self.bits = block.bits
 
@@ -71,21 +74,26 @@ class Relay:
             for suffix, meaning in ({"pickup": "started"} | instance.settings.bits()).items():
                 self.block.bit(f"{name}.{suffix}", f"{title}: {meaning}")
             if name in self.protecting:
-                self.block.bit(f"{name}.target", f"{title}: operated during a trip; held until reset", retained=True)
+                self.block.bit(
+                    f"{name}.target", f"{title}: operated during a trip; held until reset", retained=True
+                )
 
     def _declare_derived(self) -> dict[str, tuple[Key, str]]:
         """Bits that the relay defines by equations of its own."""
         settings = self.settings
-        started = " OR ".join(f"{name}.pickup" for name in self.protecting) or "FALSE"
+        self._started = self.block.bit("RELAY.started", "a protection element has started")
         doubt = " OR ".join(f"RELAY.{flag}" for flag in FLAGS if flag != "clipped")
         derived: dict[str, tuple[Key, str, str]] = {
-            "RELAY.started": (("started",), started, "a protection element has started"),
             "RELAY.alarm": (("alarm",), doubt, "the data is doubtful, or its rotation is wrong"),
             "RELAY.trigger": (("events", "trigger"), settings.events.trigger, "events.trigger is true"),
             **{f"OUT.{name}": (("outputs", name), text, text) for name, text in settings.outputs.items()},
         }
         if "TRIP" not in settings.own_names:
-            derived["TRIP"] = ("outputs", "TRIP"), "OUT.TRIP" if "TRIP" in settings.outputs else "FALSE", "a trip"
+            derived["TRIP"] = (
+                ("outputs", "TRIP"),
+                "OUT.TRIP" if "TRIP" in settings.outputs else "FALSE",
+                "a trip",
+            )
             if "TRIP" not in settings.outputs:
                 self.warnings.append(
                     f'{self.document.source}: there is no TRIP, so no trip is reported; add TRIP = "..." to [logic]'
@@ -94,13 +102,24 @@ class Relay:
             self.block.bit(name, meaning)
         return {name: (key, text) for name, (key, text, _) in derived.items()}
 
-    def _compile(self, elements: dict[str, Instance], compiler: Compiler) -> Program:
-        for name, instance in elements.items():
-            pins = Pins(name, instance.settings, compiler, self.metering, instance.keys)
-            element = instance.settings.build(pins)
-            step = Step(Op.CALL, tuple(pins.writes), tuple(pins.reads), ("elements", name), element=element)
-            compiler.steps.append(step)
-        return schedule(compiler.steps, self.block, self.document)
+    def _compile(self, compiler: Compiler) -> list[Program]:
+        """Every group runs the equations of all groups, so that no timer in one is stale on a switch."""
+        built: dict[int, list[Step]] = {}
+        for elements in self.groups.values():
+            for name, instance in elements.items():
+                if id(instance) not in built:
+                    built[id(instance)] = self._build(name, instance, compiler)
+        own = (
+            [step for each in group.values() for step in built[id(each)]] for group in self.groups.values()
+        )
+        return [schedule(compiler.steps + steps, self.block, self.document) for steps in own]
+
+    def _build(self, name: str, instance: Instance, compiler: Compiler) -> list[Step]:
+        pins = Pins(name, instance.settings, compiler, self.metering, instance.keys)
+        element = instance.settings.build(pins)
+        writes, reads, measures = tuple(pins.writes), tuple(pins.reads), tuple(pins.measures)
+        call = Step(Op.CALL, writes, reads, ("elements", name), element=element, measures=measures)
+        return [*compiler.take_ports(), call]
 
     def new_values(self) -> Values:
         return np.array(self.block.initial)

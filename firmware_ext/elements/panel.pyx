@@ -60,7 +60,7 @@ cdef class Targets(Element):
 
 
 cdef struct Group:
-    int active, select, request, chosen
+    int active, select, selected, request, chosen
 
 
 cdef class GroupSwitch(Element):
@@ -73,8 +73,8 @@ cdef class GroupSwitch(Element):
         if len(groups) > MAX_GROUPS:
             raise ValueError("too many groups")
         self.number, self.count = number, len(groups)
-        for k, (active, select, request, chosen) in enumerate(groups):
-            self.groups[k] = Group(active, select, request, chosen)
+        for k, (active, select, selected, request, chosen) in enumerate(groups):
+            self.groups[k] = Group(active, select, selected, request, chosen)
 
     cdef void step(self, double* v) noexcept nogil:
         cdef int wanted = 0, k, j
@@ -86,12 +86,12 @@ cdef class GroupSwitch(Element):
         for k in range(self.count):
             if v[self.groups[k].chosen] == YES:
                 wanted = k
-        for k in range(self.count):
+        for k in range(self.count - 1, -1, -1):
             g = &self.groups[k]
-            # Doubt neither selects a group nor drops one.
-            if v[g.select] == YES or (v[g.select] == UNKNOWN and v[g.active] == YES):
+            if v[g.select] != UNKNOWN:  # doubt neither selects a group nor drops one
+                v[g.selected] = v[g.select]
+            if v[g.selected] == YES:
                 wanted = k
-                break
         v[self.number] = wanted
         for k in range(self.count):
             v[self.groups[k].active] = k == wanted

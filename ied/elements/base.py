@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from ied.elements.metering import Metering
+from ied.firmware.measure.meter import OFFSETS
 from ied.logic.compiler import Compiler
 from ied.logic.schedule import Cut
 from ied.points import NO, Base
@@ -27,7 +28,7 @@ def _name_set(name: str, info: ValidationInfo) -> str:
     if not sets:
         raise ValueError(f"this element needs {info.field_name}; add a [{info.field_name}.NAME] section")
     if not name and len(sets) > 1:
-        raise ValueError(f"there are several sets; say which, like {info.field_name} = \"{next(iter(sets))}\"")
+        raise ValueError(f'there are several sets; say which, like {info.field_name} = "{next(iter(sets))}"')
     if name and name not in sets:
         raise ValueError(f"there is no such set; {suggest(name, sets)}")
     return name or next(iter(sets))
@@ -100,6 +101,7 @@ class Pins:
     keys: Mapping[str, Key]  # where each setting stands in the file
     reads: list[int] = field(default_factory=list)
     writes: list[int] = field(default_factory=list)
+    measures: list[int] = field(default_factory=list)
 
     def input(self, setting: str, pole: int | None = None) -> int:
         text: Any = getattr(self.settings, setting)
@@ -108,7 +110,9 @@ class Pins:
         key, owner = self.keys[setting], f"elements.{self.name}.{setting}"
         if pole is not None:
             text, key, owner = text[pole], (*key, pole), f"{owner}.{'ABC'[pole]}"
-        self.reads.append(self.compiler.port(key, text, owner, Cut.BLOCK if setting == "block" else Cut.ELEMENT))
+        self.reads.append(
+            self.compiler.port(key, text, owner, Cut.BLOCK if setting == "block" else Cut.ELEMENT)
+        )
         return self.reads[-1]
 
     def output(self, suffix: str) -> int:
@@ -124,7 +128,13 @@ class Pins:
         return self.compiler.wiring.samples(seconds)
 
     def currents(self, name: str) -> int:
-        return self.metering.places["current", name] if name else -1
+        return self._readings("current", name) if name else -1
 
     def voltages(self, name: str) -> int:
-        return self.metering.places["voltage", name]
+        return self._readings("voltage", name)
+
+    def _readings(self, kind: Literal["current", "voltage"], name: str) -> int:
+        place = self.metering.places[kind, name]
+        lanes = slice(3, 4) if getattr(self.settings, "measure", "") == "neutral" else slice(3)
+        self.measures += [place + offset for offset in OFFSETS["lane"][lanes]]
+        return place

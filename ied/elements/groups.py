@@ -33,13 +33,17 @@ def read_groups(document: Document, settings: Settings) -> dict[str, dict[str, I
             at = ("groups", group, "elements", name)
             if name not in base:
                 raise document.error(at, f"[elements] has no such element; {suggest(name, base)}")
-            for key in table.keys() & set(STRUCTURE):
-                raise document.error((*at, key), "a group cannot change this; add a second element, and block one")
+            for key in (key for key in table if key in STRUCTURE):
+                raise document.error(
+                    (*at, key), "a group cannot change this; add a second element, and block one"
+                )
             groups[group][name] = _read(document, settings, name, settings.elements[name], at, table)
     return groups
 
 
-def _read(document: Document, settings: Settings, name: str, table: Table, at: Key, changes: Table) -> Instance:
+def _read(
+    document: Document, settings: Settings, name: str, table: Table, at: Key, changes: Table
+) -> Instance:
     if "type" not in table:
         for key in table:
             if suggest(key, ["type"]).startswith("did"):
@@ -50,5 +54,7 @@ def _read(document: Document, settings: Settings, name: str, table: Table, at: K
     except ValueError as error:
         raise document.error((*at, "type"), str(error)) from None
     element = document.validate(TYPES[kind], table | changes | {"type": kind}, at, settings)
-    keys = {key: (*at, key) if key in changes else ("elements", name, key) for key in TYPES[kind].model_fields}
+    keys = {
+        key: (*at, key) if key in changes else ("elements", name, key) for key in TYPES[kind].model_fields
+    }
     return Instance(element, keys)

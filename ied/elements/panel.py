@@ -3,8 +3,8 @@
 from ied.firmware.elements import panel
 from ied.firmware.machine import Op
 from ied.logic.compiler import Compiler
-from ied.logic.schedule import Step
-from ied.points import NO, Block, Point
+from ied.logic.schedule import Cut, Step
+from ied.points import Block, Point
 from ied.settings.model import BASE_GROUP, Settings
 
 COMMANDS = {
@@ -21,7 +21,9 @@ class Panel:
         self.contacts = [block.slot(f"inputs.{name}.raw") for name in self.inputs]
         self.steps = [self._debounce(name, raw) for name, raw in zip(self.inputs, self.contacts, strict=True)]
         self.groups = [BASE_GROUP, *settings.groups] if settings.groups else []
-        meanings = COMMANDS | {f"CONTROL.group.{name}": f"the operator asks for group {name}" for name in self.groups}
+        meanings = COMMANDS | {
+            f"CONTROL.group.{name}": f"the operator asks for group {name}" for name in self.groups
+        }
         self.commands = {name: block.bit(name, meaning) for name, meaning in meanings.items()}
         for name in self.groups:
             block.bit(f"GROUP.{name}", f"setting group {name} is active")
@@ -40,18 +42,20 @@ class Panel:
         """Compile the select equations, and return what must run before each sample's elements."""
         block, wires = self._block, []
         for name in self.groups:
-            select = NO
+            select = block.memory(f"groups.{name}", "select", "selected")
             if name != BASE_GROUP:
                 key = ("groups", name, "select")
-                select = block.memory(f"groups.{name}", "select")
                 compiler.emit(Op.COPY, select, key, compiler.bit(key, self._settings.groups[name].select))
             chosen = block.memory(f"groups.{name}", "chosen", retained=True)
-            wires.append((block.points[f"GROUP.{name}"].slot, select, self.commands[f"CONTROL.group.{name}"], chosen))
+            active, request = block.points[f"GROUP.{name}"].slot, self.commands[f"CONTROL.group.{name}"]
+            wires.append((active, select, select + 1, request, chosen))
         return [Step(Op.CALL, (), (), (), element=panel.GroupSwitch(self.group_slot, wires))] if wires else []
 
     def targets(self, names: list[str], compiler: Compiler) -> Step:
         points = self._block.points
         reset = compiler.bit(("targets",), "CONTROL.reset OR CONTROL.reset_targets")
         bits, latches = ([points[name + suffix].slot for name in names] for suffix in ("", ".target"))
-        element = panel.Targets(points["TRIP"].slot, reset, list(zip(bits, latches, strict=True)))
-        return Step(Op.CALL, tuple(latches), (points["TRIP"].slot, reset, *bits), ("targets",), element=element)
+        trip = compiler.port(("targets",), "TRIP", "targets", Cut.ELEMENT)
+        compiler.steps += compiler.take_ports()
+        element = panel.Targets(trip, reset, list(zip(bits, latches, strict=True)))
+        return Step(Op.CALL, tuple(latches), (trip, reset, *bits), ("targets",), element=element)

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
+from ied.errors import InputError
 from ied.firmware.machine import Op
 from ied.logic.grammar import Node, branches, parse, spelling, words
+from ied.logic.graph import components
 from ied.logic.schedule import Cut, Step
-from ied.logic.value import PLAIN, Value, powers_of, product, unit_of
-from ied.points import NO, YES, Block
+from ied.logic.value import PLAIN, Value, alike, powers_of, product, unit_of
+from ied.points import NO, UNKNOWN, YES, Block
 from ied.settings.document import Document, Key
 from ied.settings.quantity import kind, parse_quantity
 from ied.settings.section import suggest
 from ied.settings.wiring import Wiring
 
+MAX_STEPS = 20_000
 USAGE = {
     "RISE": "RISE(bit)",
     "FALL": "FALL(bit)",
@@ -45,14 +48,10 @@ class Compiler:
         self.foreign: dict[str, str] = {}  # names that cannot be used here, and why
         self._waiting: dict[str, tuple[Key, Node]] = {}
         self._done: dict[str, Value] = {}
+        self._made: set[int] = set()
+        self._ports: list[Step] = []
         self._key: Key = ()
         self._owner = ""
-
-    def branch(self) -> "Compiler":
-        """A compiler that goes on from here, for one setting group."""
-        other = Compiler(self.block, self.wiring, self.document)
-        other.steps, other.local, other.foreign = list(self.steps), self.local, self.foreign
-        return other
 
     def declare(self, section: str, equations: Mapping[str, str]) -> dict[str, Value]:
         """Give each named equation a slot, so that any may read any other. `define` compiles them."""
@@ -61,22 +60,56 @@ class Compiler:
                 self._waiting[name] = (section, name), parse(text)
         for name in equations:
             is_bit = self._is_bit(self._waiting[name][1])
-            self.local[name] = Value(self.block.memory(section, name, initial=0 if is_bit else math.nan), is_bit)
+            self.local[name] = Value(
+                self.block.memory(section, name, initial=0 if is_bit else math.nan), is_bit
+            )
         return {name: self.local[name] for name in equations}
 
     def define(self) -> None:
-        while self._waiting:
-            self._define(next(iter(self._waiting)))
+        """Numbers first, each after those that it reads, since their units are needed."""
+        numbers = {name for name in self._waiting if not self.local[name].is_bit}
+        needs = {name: sorted(_names_in(self._waiting[name][1]) & numbers) for name in sorted(numbers)}
+        for names in components(needs):
+            if len(names) > 1 or names[0] in needs[names[0]]:
+                self._infer_units(names)
+            for name in names:
+                self._define(name)
+        for name in self._waiting:
+            if name not in numbers:
+                self._define(name)
+        self._waiting = {}
+
+    def _infer_units(self, names: list[str]) -> None:
+        """Numbers that are fed back are compiled on trial until their units settle."""
+        for _ in range(len(names) + 1):
+            trial = Compiler(Block(), self.wiring, self.document)
+            trial.block.points, trial.block.aliases = self.block.points, self.block.aliases
+            trial.local, trial._waiting = self.local, self._waiting
+            before = [self.local[name] for name in names]
+            for name in names:
+                with suppress(InputError):  # a real fault is reported by the real pass
+                    trial._define(name)
+            if before == [self.local[name] for name in names]:
+                return
 
     def bit(self, key: Key, text: str, owner: str | None = None) -> int:
         """The slot of an equation that must give a bit. Its timers and latches belong to `owner`."""
         with self._at(key, owner):
             return self._bit(parse(text))
 
+    def any_of(self, key: Key, slots: list[int]) -> int:
+        with self._at(key):
+            return self._join(Op.OR, slots or [NO])
+
     def port(self, key: Key, text: str, owner: str, cut: Cut) -> int:
-        """As `bit`, for an element's input, where feedback may pass."""
+        """As `bit`, for an element's input, where feedback may pass. See `take_ports`."""
         with self._at(key, owner):
-            return self._port(self._bit(parse(text)), "input", cut)
+            return self._port(self._bit(parse(text)), "input", cut, self._ports)
+
+    def take_ports(self) -> list[Step]:
+        """The newest ports. They are apart from `steps`, because setting groups feed them differently."""
+        ports, self._ports = list(dict.fromkeys(self._ports)), []
+        return ports
 
     def emit(self, op: int, out: int, key: Key, *reads: int) -> None:
         self.steps.append(Step(op, (out,), reads, key))
@@ -89,13 +122,13 @@ class Compiler:
             yield
         except ValueError as error:
             raise self.document.error(key, str(error)) from None
-        except RecursionError:
-            raise self.document.error(key, "too many numbers are defined by later ones; define them first") from None
         finally:
             self._key, self._owner = outer
 
     def _is_bit(self, node: Node) -> bool:
-        for _ in range(10_000):
+        seen = set()
+        while id(node) not in seen:
+            seen.add(id(node))
             if node.data == "call" and words(node)[0].upper() == "PREV":
                 node = branches(node)[0]
             elif node.data == "name" and words(node)[0] in self._waiting:
@@ -110,23 +143,27 @@ class Compiler:
         return True  # names that only name each other: the scheduler reports the loop
 
     def _define(self, name: str) -> None:
-        key, node = self._waiting.pop(name)
+        key, node = self._waiting[name]
         declared = self.local[name]
         with self._at(key):
             value = Value(self._bit(node)) if declared.is_bit else self._number(node)
         self.emit(Op.COPY, declared.slot, key, value.slot)
         self.local[name] = replace(value, slot=declared.slot, is_phasor=False)
 
-    def _step(self, op: int, *reads: int, memory: int = 0) -> int:
-        out = self.block.slot(f"{self._owner}: {op} of {reads} and {memory}")
-        self.steps.append(Step(op, (out,), reads, self._key, memory))
+    def _step(self, op: int, *reads: int, memory: int = 0, out: int | None = None) -> int:
+        if len(self.steps) >= MAX_STEPS:
+            raise ValueError(f"the equations pass the limit of {MAX_STEPS} operations here; use fewer")
+        out = out or self.block.slot(f"{self._owner}: {op} of {reads}")
+        if out not in self._made:
+            self._made.add(out)
+            self.steps.append(Step(op, (out,), reads, self._key, memory))
         return out
 
-    def _port(self, source: int, name: str, cut: Cut, is_number: bool = False) -> int:
-        if source in (NO, YES) and cut != Cut.ALWAYS:
+    def _port(self, source: int, name: str, cut: Cut, steps: list[Step]) -> int:
+        if source in (NO, YES):
             return source
-        port = self.block.memory(self._owner, name, initial=math.nan if is_number else 0.5)
-        self.steps.append(Step(Op.COPY, (port,), (source,), self._key, cut=cut, is_number=is_number))
+        port = self.block.slot(f"{self._owner}/{name}")
+        steps.append(Step(Op.COPY, (port,), (source,), self._key, cut=cut))
         return port
 
     def _bit(self, node: Node) -> int:
@@ -134,7 +171,9 @@ class Compiler:
             return YES if words(node)[0] == "1" else NO
         value = self._value(node)
         if not value.is_bit:
-            raise ValueError(f"{spelling(node)} is a number, and a bit is needed; compare it, like IA > '1 pu'")
+            raise ValueError(
+                f"{spelling(node)} is a number, and a bit is needed; compare it, like IA > '1 pu'"
+            )
         return value.slot
 
     def _number(self, node: Node, like: Value | None = None) -> Value:
@@ -144,11 +183,15 @@ class Compiler:
             if not quantity.unit and not quantity.value:
                 return Value(NO, False)
             powers = like.powers if like and like.powers else powers_of(quantity.unit)
-            number = quantity.to(unit_of(powers), like and like.base, self.wiring.nominal_hz)
+            try:
+                number = quantity.to(unit_of(powers), like and like.base, self.wiring.nominal_hz)
+            except ValueError as error:
+                raise ValueError(f"at '{text}', " + str(error).replace('"', "'")) from None
             return Value(self.block.constant(number), False, powers, like and like.base)
         value = self._value(node)
         if value.is_bit:
-            raise ValueError(f"{spelling(node)} is a bit, and a number is needed; join bits with AND or OR")
+            cure = "join bits with AND or OR, and write a named constant like 1.0"
+            raise ValueError(f"{spelling(node)} is a bit, and a number is needed; {cure}")
         if like and like.powers and value.powers and like.powers != value.powers:
             mine, theirs = kind(unit_of(value.powers)), kind(unit_of(like.powers))
             raise ValueError(f"{spelling(node)} is {mine}, and is set against {theirs}; use like with like")
@@ -160,10 +203,7 @@ class Compiler:
         like = None
         for n in sorted(range(len(nodes)), key=lambda n: _literal(nodes[n]) is not None):
             value = values[n] = self._number(nodes[n], like)
-            if like is None or like.powers is None:
-                like = replace(value, is_phasor=False)
-            elif value.base and value.base != like.base:
-                like = replace(like, base=None)
+            like = alike(like or value, value)
         assert like is not None
         return [values[n].slot for n in range(len(nodes))], like
 
@@ -172,6 +212,13 @@ class Compiler:
         for op, other in zip(ops, slots[1:], strict=False):
             slot = self._step(op, slot, other)
         return slot
+
+    def _join(self, op: int, slots: list[int]) -> int:
+        """As a balanced tree, of which feedback has to copy only a few gates."""
+        half = len(slots) // 2
+        return (
+            self._step(op, self._join(op, slots[:half]), self._join(op, slots[half:])) if half else slots[0]
+        )
 
     def _value(self, node: Node) -> Value:
         # One timer written twice in an equation must not be stepped twice.
@@ -191,7 +238,7 @@ class Compiler:
                 return self._call(signs[0].upper(), parts, spelling(node))
             case "any" | "all":
                 op = Op.OR if node.data == "any" else Op.AND
-                return Value(self._fold([op] * len(parts), [self._bit(part) for part in parts]))
+                return Value(self._join(op, [self._bit(part) for part in parts]))
             case "invert":
                 return Value(self._step(Op.NOT, self._bit(parts[0])))
             case "comparison":
@@ -201,7 +248,9 @@ class Compiler:
                 return replace(like, slot=self._step(Op.SUBTRACT, NO, slots[0]))
             case "sum":
                 slots, like = self._alike(parts)
-                return replace(like, slot=self._fold([Op.ADD if s == "+" else Op.SUBTRACT for s in signs], slots))
+                return replace(
+                    like, slot=self._fold([Op.ADD if s == "+" else Op.SUBTRACT for s in signs], slots)
+                )
         value = self._number(parts[0])
         for sign, part in zip(signs, parts[1:], strict=True):
             other = self._number(part)
@@ -213,13 +262,13 @@ class Compiler:
         if sign in ("=", "==", "!=", "<>"):
             equal = self._step(Op.EQUAL, a, b)
             return Value(equal if sign[0] == "=" else self._step(Op.NOT, equal))
-        return Value(self._step(Op.AT_LEAST if "=" in sign else Op.ABOVE, *((a, b) if ">" in sign else (b, a))))
+        return Value(
+            self._step(Op.AT_LEAST if "=" in sign else Op.ABOVE, *((a, b) if ">" in sign else (b, a)))
+        )
 
     def _name(self, name: str) -> Value:
         if name.upper() in _CONSTANTS:
             return Value(_CONSTANTS[name.upper()])
-        if name in self._waiting and not self.local[name].is_bit:
-            self._define(name)  # its unit is needed now
         if name in self.local:
             return self.local[name]
         if point := self.block.find(name):
@@ -230,6 +279,8 @@ class Compiler:
         cure = suggest(name, known)
         if not cure.startswith("did"):
             cure = "define it under [inputs], [elements] or [logic]"
+            with suppress(ValueError):
+                cure = f"if it is a quantity, quote it: '{parse_quantity(name).typed}'"
         raise ValueError(f'there is no bit or quantity "{name}"; {cure}')
 
     def _call(self, function: str, parts: list[Node], text: str) -> Value:
@@ -239,7 +290,7 @@ class Compiler:
             raise ValueError(f"{function} has the wrong number of arguments; write {USAGE[function]}")
         if function in ("ABS", "MIN", "MAX"):
             slots, like = self._alike(parts)
-            slot = self._step(Op.ABS, slots[0]) if function == "ABS" else self._fold([Op[function]] * 99, slots)
+            slot = self._step(Op.ABS, slots[0]) if function == "ABS" else self._join(Op[function], slots)
             return replace(like, slot=slot)
         if function == "ANGLE":
             a, b = (self._number(part) for part in parts)
@@ -248,26 +299,43 @@ class Compiler:
             return Value(self._step(Op.ANGLE, a.slot, b.slot), False, powers_of("deg"))
         if function == "PREV":
             value = self._value(parts[0])
-            port = self._port(value.slot, f"{text}.input", Cut.ALWAYS, not value.is_bit)
+            # A bit and a number keep apart, in case a reload turns one into the other.
+            name, initial = (f"{text}.bit", UNKNOWN) if value.is_bit else (f"{text}.number", math.nan)
+            held = self.block.memory(self._owner, name, initial=initial)
+            port = self.block.slot(f"{self._owner}/{text}")
+            self.steps.append(
+                Step(
+                    Op.COPY,
+                    (port,),
+                    (value.slot,),
+                    self._key,
+                    held,
+                    cut=Cut.ALWAYS,
+                    is_number=not value.is_bit,
+                )
+            )
             return replace(value, slot=port, is_phasor=False)
         return self._remembering(function, parts, text)
 
     def _remembering(self, function: str, parts: list[Node], text: str) -> Value:
-        def memory(*names: str) -> int:
+        def step(reads: list[int], *names: str) -> int:
             retained = function in ("LATCH", "COUNT")
-            return self.block.memory(self._owner, *(f"{text}.{name}" for name in names), retained=retained)
+            memory = self.block.memory(self._owner, *(f"{text}.{name}" for name in names), retained=retained)
+            # The output is state too, because feedback reads it on the next sample.
+            out = self.block.memory(self._owner, text, initial=math.nan if function == "COUNT" else UNKNOWN)
+            return self._step(Op[function], *reads, memory=memory, out=out)
 
         def port(n: int) -> int:
-            return self._port(self._bit(parts[n]), f"{text}.input{n + 1}", Cut.FUNCTION)
+            return self._port(self._bit(parts[n]), f"{text}.input{n + 1}", Cut.FUNCTION, self.steps)
 
         if function == "TIMER":
-            pickup, dropout = [*map(self._samples, parts[1:]), NO][:2]
-            return Value(self._step(Op.TIMER, port(0), pickup, dropout, memory=memory("elapsed", "remaining")))
+            times = [*map(self._samples, parts[1:]), NO][:2]
+            return Value(step([port(0), *times], "elapsed", "remaining", "possible", "doubt_for"))
         if function == "LATCH":
-            return Value(self._step(Op.LATCH, port(0), port(1), memory=memory("state")))
+            return Value(step([port(0), port(1)], "state"))
         if function == "COUNT":
-            return Value(self._step(Op.COUNT, port(0), port(1), memory=memory("count", "was_low")), False, PLAIN)
-        return Value(self._step(Op[function], self._bit(parts[0]), memory=memory("before")))
+            return Value(step([port(0), port(1)], "count", "was_low"), False, PLAIN)
+        return Value(step([self._bit(parts[0])], "before"))
 
     def _samples(self, node: Node) -> int:
         text = _literal(node)
@@ -277,6 +345,10 @@ class Compiler:
         if not 0 <= seconds <= 3.6e6:
             raise ValueError(f"'{text}' is out of range; use '0 s' to '1000 h'")
         return self.block.constant(self.wiring.samples(seconds))
+
+
+def _names_in(node: Node) -> set[str]:
+    return {words(part)[0] for part in node.find_data("name")}
 
 
 def _literal(node: Node) -> str | None:

@@ -37,10 +37,11 @@ MINUS: "-"
 TIMES: "*" | "/"
 %ignore /\s+/
 """
+_COMMA = r"(?<![\w.])\d+,\d+(?![\w.])"
 _HINTS = (
     (r"[‘’“”]", "these are typographic quotes; retype them as plain '"),
     (r"&|\||!(?!=)", "write AND, OR and NOT in words"),
-    (r"(?<![\w.])\d+,\d+", "a decimal comma is not read; write it with a point"),
+    (_COMMA, "a decimal comma is not read; write it with a point"),
     (r"(?<![\w.])[\d.]+\s*(k?[AV]|m?s|cyc|Hz|pu|deg|M?W|%)(?!\w)", "quote a quantity, like IA > '600 A pri'"),
 )
 
@@ -61,6 +62,11 @@ def parse(text: str) -> Node:
         tree = _parser().parse(text)
     except UnexpectedInput as error:
         raise ValueError(_explain(text, error)) from None
+    # MAX(PF, 0,5) would be read as three arguments.
+    if re.search(r"\b(MIN|MAX)\b", text, re.IGNORECASE) and (comma := re.search(_COMMA, _unquoted(text))):
+        raise ValueError(
+            f"a decimal comma is not read; write {comma[0].replace(',', '.')}, or put a space after it"
+        )
     level = [tree]
     for _ in range(MAX_DEPTH):
         level = [child for node in level for child in branches(node)]
@@ -69,8 +75,14 @@ def parse(text: str) -> Node:
     return tree
 
 
+def _unquoted(text: str) -> str:
+    return re.sub(r"'[^']*'|\"[^\"]*\"", "''", text)
+
+
 def _explain(text: str, error: UnexpectedInput) -> str:
-    unquoted = re.sub(r"'[^']*'", "''", text)
+    unquoted = _unquoted(text)
+    if unquoted.count("'") % 2:
+        return "a quote is not closed; write a quantity like '600 A pri'"
     for pattern, hint in _HINTS:
         if re.search(pattern, unquoted, re.IGNORECASE):
             return hint
@@ -96,10 +108,16 @@ def spelling(node: Node) -> str:
     if node.data in ("name", "number"):
         return words(node)[0]
     if node.data == "quantity":
-        return "'" + "".join(words(node)[0][1:-1].lower().split()) + "'"
+        text = "".join(words(node)[0][1:-1].split())
+        return f"'{text if re.search('MV(?![aA])|Mohm|mW', text) else text.lower()}'"  # mega is not milli
     if node.data == "call":
         return f"{words(node)[0].upper()}({', '.join(parts)})"
     if node.data in ("invert", "negative"):
         return f"(NOT {parts[0]})" if node.data == "invert" else f"(-{parts[0]})"
     joins = words(node) or ["OR" if node.data == "any" else "AND"] * len(parts)
-    return "(" + parts[0] + "".join(f" {join} {part}" for join, part in zip(joins, parts[1:], strict=False)) + ")"
+    return (
+        "("
+        + parts[0]
+        + "".join(f" {join} {part}" for join, part in zip(joins, parts[1:], strict=False))
+        + ")"
+    )

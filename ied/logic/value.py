@@ -38,6 +38,7 @@ class Value:
     powers: Powers | None = None  # None goes with any unit: zero, or a number fed back to itself
     base: Base | None = None
     is_phasor: bool = False
+    is_mixed: bool = False  # it rests on ratios that differ, so it has no base
 
     @classmethod
     def of(cls, point: Point) -> "Value":
@@ -54,4 +55,13 @@ def product(slot: int, a: Value, b: Value, sign: int) -> Value:
     base = a.base if b.powers == PLAIN else b.base if a.powers == PLAIN and sign > 0 else None
     if a.base and b.base:
         base = Base(a.base.ratio * b.base.ratio**sign, a.base.rated * b.base.rated**sign)
-    return Value(slot, False, powers, base if powers != PLAIN else None)
+    if powers == PLAIN:
+        return Value(slot, False, powers)
+    is_mixed = a.is_mixed or b.is_mixed or (base is None and bool(a.base or b.base))
+    return Value(slot, False, powers, base, is_mixed=is_mixed)
+
+
+def alike(a: Value, b: Value) -> Value:
+    """What two numbers of one unit share."""
+    is_mixed = a.is_mixed or b.is_mixed or bool(a.base and b.base and a.base != b.base)
+    return Value(a.slot, False, a.powers or b.powers, None if is_mixed else a.base or b.base, False, is_mixed)

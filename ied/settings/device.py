@@ -56,7 +56,9 @@ class Storage(Section):
 class Device(Section):
     format: int = setting(..., "The version of this file's format.")
     source: ReplaySource = setting(..., "Where the samples come from.")
-    storage: Storage | None = setting(None, "Without it no event is stored and no lockout survives a restart.")
+    storage: Storage | None = setting(
+        None, "Without it no event is stored and no lockout survives a restart."
+    )
 
 
 def read_device(document: Document) -> Device:

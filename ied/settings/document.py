@@ -15,9 +15,15 @@ from ied.errors import InputError
 from ied.settings.section import FORMAT, KeyProblem, suggest
 
 MAX_BYTES = 1_000_000
+MAX_DEPTH = 20
 Key = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
 
+_BASIC, _LITERAL = r'"(?:[^"\\\n]|\\.)*+"', r"'[^'\n]*+'"
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:[\w-]++|{_BASIC}|{_LITERAL})[ \t]*+){{{2 * MAX_DEPTH}}}")
+_TOKEN = re.compile(
+    rf'''"""(?:[^\\]|\\.)*?"{{3,5}}|'{{3}}.*?'{{3,5}}|{_BASIC}|{_LITERAL}|#[^\n]*|[][{{}}\n]''', re.DOTALL
+)
 _EXPECTED = {
     "string_type": "text is needed here; put it in double quotes",
     "float_type": "a plain number is needed here; write it without quotes and with a decimal point, like 0.5",
@@ -34,11 +40,14 @@ _EXPECTED = {
     "too_long": "too many entries; give at most {max_length}",
     "string_too_long": "this is too long; use at most {max_length} characters",
 }
+_HUGE = "a number has hundreds of digits; check that it is the right file"
 
 
 class Document:
     def __init__(self, text: str, source: str) -> None:
-        self.text, self.source = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a\0"), source
+        self.text, self.source = re.sub(r"\r\r?\n|\r", "\n", text).rstrip("\x1a\0"), source
+        # Pasted text brings no-break spaces and stray byte order marks, and neither can be seen.
+        self._clean = re.sub("[\xa0\u202f]", " ", re.sub("[\ufeff\u200b]", "", self.text))
         self.data = self._parse()
 
     @classmethod
@@ -53,39 +62,59 @@ class Document:
         return cls(_decode(raw), str(path))
 
     def _parse(self) -> dict[str, Any]:
-        # Pasted text brings no-break spaces and stray byte order marks, and neither can be seen.
-        text = self.text.replace("\xa0", " ").replace("\ufeff", "")
+        text = self._clean
+        too_deep = InputError(
+            f"{self.source}: tables or lists nest more than {MAX_DEPTH} deep; check that it is the right file"
+        )
+        if _LONG_KEY.search(text):  # tomllib's time and memory grow with the square of a key's parts
+            raise too_deep
         try:
-            return tomllib.loads(text)
+            data = tomllib.loads(text)
         except RecursionError:
-            raise InputError(f"{self.source}: brackets are nested too deeply; check that it is the right file") from None
+            raise too_deep from None
         except ValueError as error:
             lines = text.split("\n")
             at = re.search(r"at line (\d+)", str(error))
             number = int(at[1]) if at else len(text.rstrip().split("\n"))
             line = lines[number - 1].strip()
             cause = re.sub(r" \(at .*", "", str(error))
-            raise InputError(f"{self.source}:{number}: {_short(line)}: {_explain(line, cause)}") from None
+            if "integer string" in cause:
+                raise InputError(f"{self.source}: {_HUGE}") from None
+            raise InputError(
+                f"{self.source}:{number}: {_short(line)}: {_explain(line[:300], cause)}"
+            ) from None
+        level: list[Any] = [data]
+        for _ in range(MAX_DEPTH):
+            if any(isinstance(value, int) and abs(value) > 1e300 for value in level):
+                raise InputError(f"{self.source}: {_HUGE}")
+            nests = [x.values() if isinstance(x, dict) else x for x in level if isinstance(x, dict | list)]
+            level = [value for nest in nests for value in nest]
+        if level:
+            raise too_deep
+        return data
+
+    def _statements(self) -> Iterator[tuple[int, str]]:
+        """Each header or key with its whole value, and the line on which it starts."""
+        text, number, start, depth = self._clean + "\n", 1, 0, 0
+        for token in _TOKEN.finditer(text):
+            depth += (token[0] in "[{") - (token[0] in "]}")
+            if token[0] == "\n" and not depth:
+                statement, start = text[start : token.end()], token.end()
+                if statement.strip()[:1] not in "#":
+                    yield number, statement
+                number += statement.count("\n")
 
     @cached_property
     def _lines(self) -> dict[Key, int]:
         """tomllib keeps no positions, so parse each statement again on its own."""
         found: dict[Key, int] = {}
         table: Key = ()
-        pending: list[str] = []
-        for number, line in enumerate(self.text.replace("\xa0", " ").replace("\ufeff", "").split("\n"), 1):
-            pending.append(line)
-            if len(pending) > 1 and (len(pending) > 500 or not re.search(r"\]|\"\"\"|'''", line)):
-                continue
-            try:
-                keys = list(_keys(tomllib.loads("\n".join(pending))))
-            except ValueError:
-                continue
-            is_header = pending[0].lstrip().startswith("[")
+        for number, statement in self._statements():
+            keys = list(_keys(tomllib.loads(statement)))
+            is_header = statement.lstrip().startswith("[")
             for key in keys:
-                found.setdefault(key if is_header else table + key, number + 1 - len(pending))
+                found.setdefault(key if is_header else table + key, number)
             table = keys[-1] if is_header else table
-            pending = []
         return found
 
     def place(self, key: Key) -> str:
@@ -98,7 +127,11 @@ class Document:
             except (KeyError, IndexError, TypeError):
                 value = {}
         dotted = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)[1:]
-        shown = "" if isinstance(value, dict) else " = " + _short(json.dumps(value, ensure_ascii=False, default=str))
+        shown = (
+            ""
+            if isinstance(value, dict)
+            else " = " + _short(json.dumps(value, ensure_ascii=False, default=str))
+        )
         return f"{self.source}:{line}" + (f": {_short(dotted)}{shown}" if key else "")
 
     def error(self, key: Key, message: str) -> InputError:
@@ -111,7 +144,7 @@ class Document:
         if self.data["format"] != FORMAT:
             message = f"this version of ied reads format {FORMAT}; write format = {FORMAT}, or upgrade ied"
             raise self.error(("format",), message)
-        for key in self.data.keys() - model.model_fields.keys():
+        for key in (key for key in self.data if key not in model.model_fields):
             raise self.error((key,), f"there is no such key or section; {suggest(key, model.model_fields)}")
 
     def validate(self, model: type[Model], data: object, at: Key = (), context: object = None) -> Model:

@@ -17,28 +17,40 @@ Table = dict[str, Any]
 
 def _group_name(name: str) -> str:
     if not re.fullmatch(r"\w{1,40}", name) or name == BASE_GROUP:
-        raise ValueError(f'this cannot name a group; use letters, digits and _ ("{BASE_GROUP}" is [elements] itself)')
+        raise ValueError(
+            f'this cannot name a group; use letters, digits and _ ("{BASE_GROUP}" is [elements] itself)'
+        )
     return name
 
 
 def _zone(name: str) -> str:
     try:
         if name != "UTC":
-            zoneinfo.ZoneInfo(name)
+            zoneinfo.ZoneInfo(name[:64])
     except (KeyError, ValueError, OSError):
-        raise ValueError('this machine knows no such time zone; use a name like "Europe/Oslo", or "UTC"') from None
+        raise ValueError(
+            'this machine knows no such time zone; use a name like "Europe/Oslo", or "UTC"'
+        ) from None
     return name
 
 
 class Input(Section):
-    debounce: Annotated[float, amount("s", "0 s", "10 s")] = setting("4 ms", "How long a new state must last.")
+    debounce: Annotated[float, amount("s", "0 s", "10 s")] = setting(
+        "4 ms", "How long a new state must last."
+    )
 
 
 class Events(Section):
     trigger: Equation = setting("FALSE", "Stores a record when it rises. A trip always does.")
-    pre_fault: Annotated[float, amount("s", "2 cyc", "2 s")] = setting("200 ms", "Kept before the disturbance.")
-    post_fault: Annotated[float, amount("s", "2 cyc", "5 s")] = setting("500 ms", "Kept after the last trigger.")
-    keep: Annotated[int, Field(ge=1, le=100_000)] = setting(1000, "The oldest records beyond this are deleted.")
+    pre_fault: Annotated[float, amount("s", "2 cyc", "2 s")] = setting(
+        "200 ms", "Kept before the disturbance."
+    )
+    post_fault: Annotated[float, amount("s", "2 cyc", "5 s")] = setting(
+        "500 ms", "Kept after the last trigger."
+    )
+    keep: Annotated[int, Field(ge=1, le=100_000)] = setting(
+        1000, "The oldest records beyond this are deleted."
+    )
 
 
 class Group(Section):
@@ -52,24 +64,36 @@ class Settings(Wiring):
     timezone: Annotated[str, AfterValidator(_zone)] = setting("UTC", "For CLOCK in [automation].")
     inputs: Annotated[dict[Name, Input], Field(max_length=64)] = setting({}, "Contact inputs.")
     elements: Annotated[dict[Name, Table], Field(max_length=200)] = setting({}, "Protection elements.")
-    logic: Annotated[dict[Name, Equation], Field(max_length=500)] = setting({}, "Equations run on each sample.")
-    automation: Annotated[dict[Name, Equation], Field(max_length=64)] = setting({}, "Equations for slow work.")
+    logic: Annotated[dict[Name, Equation], Field(max_length=500)] = setting(
+        {}, "Equations run on each sample."
+    )
+    automation: Annotated[dict[Name, Equation], Field(max_length=32)] = setting(
+        {}, "Equations for slow work."
+    )
     outputs: Annotated[dict[Name, Equation], Field(max_length=64)] = setting({}, "Output contacts.")
-    groups: Annotated[dict[Annotated[str, AfterValidator(_group_name)], Group], Field(max_length=15)] = setting(
-        {}, "Further setting groups."
+    groups: Annotated[dict[Annotated[str, AfterValidator(_group_name)], Group], Field(max_length=15)] = (
+        setting({}, "Further setting groups.")
     )
     events: Events = setting({}, "Event records.")
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
-        taken = {channel.name: "a channel" for channel in self.channels} | dict.fromkeys(RESERVED, "the relay")
+        taken = {channel.name: "a channel" for channel in self.channels} | dict.fromkeys(
+            RESERVED, "the relay"
+        )
         for section in ("inputs", "elements", "logic", "automation"):
             for name in getattr(self, section):
                 if name in taken:
-                    raise KeyProblem(f"{taken[name]} already uses this name; rename one of the two", section, name)
+                    raise KeyProblem(
+                        f"{taken[name]} already uses this name; rename one of the two", section, name
+                    )
                 taken[name] = f"[{section}]"
+        if "TRIP" in self.inputs:
+            raise KeyProblem("TRIP is this relay's own trip; rename the input", "inputs", "TRIP")
         if "TRIP" in self.automation:
-            raise KeyProblem("a trip cannot wait for the side process; move it to [logic]", "automation", "TRIP")
+            raise KeyProblem(
+                "a trip cannot wait for the side process; move it to [logic]", "automation", "TRIP"
+            )
         return self
 
     @property

@@ -18,7 +18,7 @@ _UNITS: dict[str, tuple[float, str]] = {
     **{"h": (3600, "s"), "cyc": (1, "cyc"), "cycle": (1, "cyc"), "cycles": (1, "cyc")},
     **{"hz": (1, "Hz"), "mhz": (1e-3, "Hz"), "hz/s": (1, "Hz/s"), "mhz/s": (1e-3, "Hz/s")},
     **{"deg": (1, "deg"), "°": (1, "deg"), "pu": (1, "pu"), "p.u.": (1, "pu"), "%": (0.01, "pu")},
-    **{"ω": (1, "ohm"), "ohms": (1, "ohm"), "": (1, "")},
+    **{"ω": (1, "ohm"), "kω": (1e3, "ohm"), "ohms": (1, "ohm"), "": (1, "")},
 }
 _KINDS = {
     "A": ("a current", "5 A sec"),
@@ -52,6 +52,8 @@ class Quantity:
             return self.value
         if self.unit == "pu" and base:
             return self.value * base.rated
+        if self.unit == "pu" and unit in _SIDED:
+            raise ValueError(f"no single CT or VT ratio applies here; give it in {unit} pri")
         if not mine and unit:
             raise ValueError(f"the unit is missing, and nothing is guessed; {example}")
         if mine != unit:
@@ -74,6 +76,8 @@ class Quantity:
 
 def tidy(text: str) -> str:
     """Undo what word processors do to numbers: no-break spaces, wide digits and the typographic minus."""
+    if len(text) > 100:
+        raise ValueError("this is too long for a number; use at most 100 characters")
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "").strip()
     if match := re.search(r"(\d+),(\d+)", text):
         whole, part = match.groups()
@@ -84,12 +88,14 @@ def tidy(text: str) -> str:
 
 def parse_quantity(text: str) -> Quantity:
     text = tidy(text)
-    match = _QUANTITY.fullmatch(text) if len(text) < 100 else None
+    match = _QUANTITY.fullmatch(text)
     if not match or not math.isfinite(float(match[1])):
         raise ValueError('this is not a number with a unit; write it like "5 A sec", "100 ms" or "80 %"')
     number, spelt, side = match[1], match[2], match[3] and match[3][:3].lower()
     if side == "sec" and not spelt:
-        raise ValueError(f'"sec" means secondary; write "{number} s" for seconds, or "{number} A sec" for amperes')
+        raise ValueError(
+            f'"sec" means secondary; write "{number} s" for seconds, or "{number} A sec" for amperes'
+        )
     if spelt.lower() not in _UNITS:
         raise ValueError(
             f'"{spelt}" is not a unit; use A, kA, V, kV, pu, %, s, ms, cyc, Hz, Hz/s, deg, ohm, MW, Mvar or MVA'

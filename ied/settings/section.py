@@ -4,9 +4,18 @@ import difflib
 import re
 import typing
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
 
 from ied.points import Base
 from ied.settings.quantity import parse_quantity
@@ -30,7 +39,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if close := difflib.get_close_matches(word.casefold()[:100], names, n=1, cutoff=0.7):
         return f'did you mean "{names[close[0]]}"?'
     listed = list(names.values())
-    return "use one of " + ", ".join(listed[:20]) + (", ..." if len(listed) > 20 else "") if listed else "remove it"
+    return (
+        "use one of " + ", ".join(listed[:20]) + (", ..." if len(listed) > 20 else "")
+        if listed
+        else "remove it"
+    )
 
 
 def choose(value: object, choices: Iterable[str]) -> str:
@@ -43,7 +56,9 @@ def choose(value: object, choices: Iterable[str]) -> str:
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, validate_default=True, strict=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, validate_default=True, strict=True, allow_inf_nan=False, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -69,22 +84,33 @@ def setting(default: object, description: str) -> Any:
     return Field(default, description=description)
 
 
+@dataclass(frozen=True)
+class Amount:
+    """Turns a typed quantity into a primary value in `unit`, between two limits."""
+
+    unit: str
+    low: str
+    high: str
+    base_of: Callable[[ValidationInfo], Base | None]
+
+    def __call__(self, value: object, info: ValidationInfo) -> float | None:
+        if value is None:
+            return None
+        base, hz = self.base_of(info), getattr(info.context, "nominal_hz", 0)
+        texts = (str(value), self.low, self.high)
+        number, least, most = (parse_quantity(text).to(self.unit, base, hz) for text in texts)
+        if not least - 1e-9 * abs(least) <= number <= most + 1e-9 * abs(most):
+            primary = (
+                f" ({least:g} to {most:g} {self.unit} pri; {base.origin})" if base and base.origin else ""
+            )
+            raise ValueError(f"this is out of range; use {self.low} to {self.high}{primary}")
+        return number
+
+
 def amount(
     unit: str, low: str, high: str, base_of: Callable[[ValidationInfo], Base | None] = lambda _: None
 ) -> BeforeValidator:
-    """Turns a typed quantity into a primary value in `unit`, between two limits."""
-
-    def convert(value: object, info: ValidationInfo) -> float | None:
-        if value is None:
-            return None
-        base, hz = base_of(info), getattr(info.context, "nominal_hz", 0)
-        number, least, most = (parse_quantity(str(text)).to(unit, base, hz) for text in (value, low, high))
-        if not least - 1e-9 * abs(least) <= number <= most + 1e-9 * abs(most):
-            primary = f" ({least:g} to {most:g} {unit} pri; {base.origin})" if base and base.origin else ""
-            raise ValueError(f"this is out of range; use {low} to {high}{primary}")
-        return number
-
-    return BeforeValidator(convert, json_schema_input_type=str)
+    return BeforeValidator(Amount(unit, low, high, base_of), json_schema_input_type=str)
 
 
 def check_name(name: str) -> str:

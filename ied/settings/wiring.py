@@ -16,18 +16,22 @@ _SIDE = r"(\d+\.?\d*)\s*(k?)[AV]?"
 
 
 def _ratio(value: object) -> tuple[float, float]:
-    match = re.fullmatch(rf"{_SIDE}\s*[:/]\s*{_SIDE}", tidy(str(value))[:100], re.IGNORECASE)
+    match = re.fullmatch(rf"{_SIDE}\s*[:/]\s*{_SIDE}", tidy(str(value)), re.IGNORECASE)
     if not match:
         raise ValueError('this is not a ratio; write rated primary:secondary, like "600:5" or "13800:120"')
     primary, secondary = (float(match[n]) * (1000 if match[n + 1] else 1) for n in (1, 3))
     if not 0 < secondary <= primary <= 2e6:
-        raise ValueError("this is out of range; put the rated primary first, at most 2000000, then the secondary")
+        raise ValueError(
+            "this is out of range; put the rated primary first, at most 2000000, then the secondary"
+        )
     return primary, secondary
 
 
 def _channel_name(name: str) -> str:
     if not name.strip() or len(name) > 64 or not name.isprintable() or "," in name or "=" in name:
         raise ValueError("this cannot name a channel; use 1 to 64 printable characters, without , or =")
+    if name.strip() == "TRIP":
+        raise ValueError("TRIP is this relay's own trip; rename the channel")
     return name.strip()
 
 
@@ -150,7 +154,9 @@ class Wiring(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if not self.sets:
-            raise KeyProblem("nothing is measured; add a [currents.NAME] or [voltages.NAME] section", "currents")
+            raise KeyProblem(
+                "nothing is measured; add a [currents.NAME] or [voltages.NAME] section", "currents"
+            )
         seen: set[str] = set()
         for name, each in self.sets:
             for channel in each.names:
