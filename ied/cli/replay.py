@@ -1,6 +1,5 @@
 """`ied replay`: what the relay would do with a record."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,11 +12,7 @@ from ied.errors import InputError
 from ied.records.channels import parse_map
 from ied.relay import Relay
 from ied.replay.batch import Batch
-
-
-class Side(StrEnum):
-    primary = "primary"
-    secondary = "secondary"
+from ied.replay.feed import Side
 
 
 def replay(
@@ -36,7 +31,7 @@ def replay(
     json: Json = False,
 ) -> None:
     """Run records through the relay and show its decisions."""
-    batch = Batch(Relay.load(settings), parse_map(maps or []), values and values.value, folder, records)
+    batch = Batch(Relay.load(settings), parse_map(maps or []), values, folder, records)
     failed = False
     quiet = json or len(records) < 2 or not err.is_terminal
     for given in track(records, "Replaying", console=out, transient=True, disable=quiet):

@@ -154,7 +154,7 @@ def _pick_contact(names: list[str], name: str, mapping: dict[str, str], warnings
     if len(found) > 1:
         raise _ambiguity(name, names, found)
     if not found:
-        warnings.append(f"the record has no input {name}, so it stays off; use --map {name}=CHANNEL")
+        warnings.append(f"the record has no input {name}, so its state is unknown; use --map {name}=CHANNEL")
     return _Pick(found[0] if found else None)
 
 

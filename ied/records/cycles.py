@@ -18,6 +18,7 @@ Phasors = NDArray[np.complex128]
 CYCLE = 80
 HOP = 10  # samples between the windows of a sliding phasor
 DEAD = 0.02  # less than this is noise or induction
+BEYOND_RATED = 1.5  # no system holds such a line voltage
 _TURN = np.exp(-2j * np.pi * np.arange(CYCLE) / CYCLE)
 _A = np.exp(2j * np.pi / 3)
 _SEQUENCE = np.array([[1, 1, 1], [1, _A, _A**2], [1, _A**2, _A]]) / 3
@@ -48,8 +49,19 @@ def _per_unit(source: SetTrace) -> Real:
     return np.where(np.abs(scaled) < 1e6, scaled, np.nan)
 
 
+def voltage_level(source: SetTrace) -> float:
+    """The highest line voltage that lasts a tenth of the trace, per unit; NaN without data."""
+    rows = _per_unit(source)[:3]
+    lines = rows if source.line_to_line else (rows - np.roll(rows, 1, axis=0)) / np.sqrt(3)
+    whole = lines.shape[1] // CYCLE
+    rms = np.sqrt(2 * (lines[:, : whole * CYCLE].reshape(3, whole, CYCLE) ** 2).mean(axis=2)).max(axis=0)
+    return float(np.nanpercentile(rms, 90)) if np.isfinite(rms).any() else np.nan
+
+
 def _phase_voltages(source: SetTrace) -> Real:
     rows = _per_unit(source)[:3]
+    if (level := voltage_level(source)) > BEYOND_RATED:
+        rows = rows / level  # the VT setting is another system's, and ripple would pass for a fault
     return (rows - np.roll(rows, 1, axis=0)) / np.sqrt(3) if source.line_to_line else rows
 
 

@@ -126,7 +126,9 @@ def fault_type(c: Change) -> str:
     di, dv = pairs(c.di), pairs(c.dv)
     # The smallest difference is 0 for one phase and half the largest for two; a shift in load blurs that.
     doubtful = c.distortion > DISTORTED or 0.125 < di.min() / max(di.max(), 1e-9) < 0.375
-    change = c.dv if dv.max() > max(0.02, di.max()) or (doubtful and dv.max() > 0.1) else c.di
+    # Without the voltage from before, its change is a guess, and only settles a doubt.
+    weak = c.seen and dv.max() > max(0.02, di.max())
+    change = c.dv if weak or (doubtful and dv.max() > 0.1) else c.di
     between = pairs(change)
     if between.min() < 0.25 * between.max():
         return "ABC"[int(between.argmin())] + "G"

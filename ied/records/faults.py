@@ -75,7 +75,7 @@ class _Search:
                 result := self.examine(self.inception(start) if seen else start, seen)
             ):
                 found.append(result[0])
-                busy_until = result[1] + CYCLE + HOP
+                busy_until = result[1]
         return found
 
     def onsets(self) -> list[int]:
@@ -107,13 +107,21 @@ class _Search:
         return k
 
     def examine(self, start: int, seen: bool) -> tuple[Fault, int] | None:
-        """The fault that begins at `start` and the sample at which it is over, if there is one."""
+        """The fault that begins at `start`, if any, and the sample from which the next may begin."""
         if start + CYCLE > self.size:
             return None
         first = self.change(start, start, self.size, seen, stagger=0)
         if first is None:
             return None
         over, cleared = self.end(start, first)
+        free_from = over + CYCLE + HOP
+        # A far larger change is a fault of its own, and the pickups that follow it say nothing of this one.
+        later = start + 3 * CYCLE // 2
+        size = max(np.abs(first.di).max(), self.moved[0][start:later].max())
+        if (larger := np.flatnonzero(self.moved[0][later:free_from] > 8 * size)).size:
+            free_from = later
+            if (ends := self.inception(later + int(larger[0]) - HOP) - HOP - 1) < over:
+                over, cleared = ends, False
         if over - start < 0.9 * CYCLE:
             return None
         missing = np.flatnonzero(np.isnan(self.wave.i[:, start : start + 2 * CYCLE]).any(axis=0))
@@ -136,7 +144,7 @@ class _Search:
             from_start=not seen,
             distorted=change.distortion > DISTORTED,
         )
-        return fault, over
+        return fault, free_from
 
     def change(self, start: int, at: int, over: int, seen: bool, stagger: int) -> Change | None:
         """Compare the cycle from `at` with the one before `start`. None if nothing much changed."""
@@ -152,7 +160,8 @@ class _Search:
             i_before, v_before = _load_under(i, rotation), _healthy(v, rotation)
             ground_before, load = 0, np.zeros((3, CYCLE))
         step = np.abs(i - i_before).max()
-        if np.isnan(step) or (step < 0.03 and not displaced_neutral(v_before, v)):
+        least = 0.03 if seen else max(0.03, 0.3 * np.abs(i).max())  # load has some unbalance of its own
+        if np.isnan(step) or (step < least and not displaced_neutral(v_before, v)):
             return None
         steady = np.roll(load - load.mean(axis=1, keepdims=True), start - at, axis=1)
         return Change(

@@ -21,7 +21,7 @@ QUALITY = {flag: 1 << n for n, flag in enumerate(FLAGS)}
 
 def truth(packed: NDArray[np.uint8], count: int) -> NDArray[np.float64]:
     """One row's bits as 0, 0.5 or 1."""
-    return np.ravel(packed[:, None] >> np.array([0, 2, 4, 6]) & 3)[:count].astype(float) / 2
+    return np.asarray((packed[:, None] >> np.array([0, 2, 4, 6]) & 3).ravel()[:count] / 2)
 
 
 def unpack(rows: Rows, relay_of: Callable[[int], Relay]) -> Bits:
@@ -54,15 +54,18 @@ class History:
     def shown(self) -> Bits:
         return {name: states for name, states in self.bits.items() if not name.endswith(".settling")}
 
+    def stamp(self, row: int) -> float:
+        return round(float(self.times[row]), 9)
+
     def changes(self) -> list[dict[str, Any]]:
         found = []
         for name, states in self.shown.items():
             settling = self.bits.get(f"{name}.settling")
             bursts = np.array(edges(settling, False)[::2] if settling is not None else [], int)
             for row in edges(states, name in self.before):
-                change = {"t_s": round(float(self.times[row]), 9), "bit": name, "state": bool(states[row])}
+                change = {"t_s": self.stamp(row), "bit": name, "state": bool(states[row])}
                 if settling is not None and row and settling[row - 1]:
-                    change["first_edge_s"] = round(float(self.times[bursts[bursts < row][-1]]), 9)
+                    change["first_edge_s"] = self.stamp(bursts[bursts < row][-1])
                 found.append((row, change))
         return [change for _, change in sorted(found, key=lambda pair: pair[0])]
 

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from ied.elements.metering import FLAGS
+from ied.records.cycles import BEYOND_RATED, DEAD, voltage_level
 from ied.records.faults import find_faults
+from ied.records.trace import Trace
 from ied.replay.history import QUALITY, History, edges
 from ied.settings.model import BASE_GROUP
 from ied.settings.wiring import SAMPLES_PER_CYCLE
@@ -24,7 +26,7 @@ def summarise(
     absent: Collection[str] = (),
 ) -> Summary:
     """`trigger` is a row; without it the first trigger counts. `absent` channels raise no warning."""
-    bits = history.shown
+    bits, trace = history.shown, history.trace()
     rises = {
         name: [n for n in edges(bits[name], name in history.before) if bits[name][n]] for name in TRIGGERS
     }
@@ -37,7 +39,7 @@ def summarise(
         targets = sorted(
             (name for name in during if during[name].any()), key=lambda name: int(during[name].argmax())
         )
-    trigger_s = float(history.times[trigger])
+    trigger_s = history.stamp(trigger)
     groups = (name for name in history.relay.panel.groups if bits[f"GROUP.{name}"][trigger])
     return {
         "name": history.relay.settings.name,
@@ -46,17 +48,17 @@ def summarise(
         "tripped": trip is not None,
         "cause": next((cause for name, cause in TRIGGERS.items() if trigger in rises[name]), "no trigger"),
         "trigger_s": trigger_s,
-        "trip_s": None if trip is None else float(history.times[trip]),
+        "trip_s": None if trip is None else history.stamp(trip),
         "targets": targets,
         "group": next(groups, BASE_GROUP),
-        "faults": [fault.as_json() for fault in find_faults(history.trace())],
+        "faults": [fault.as_json() for fault in find_faults(trace)],
         "changes": history.changes(),
         "initial": sorted(history.before & bits.keys()),
-        "warnings": _warnings(history, absent),
+        "warnings": _warnings(history, trace, absent),
     }
 
 
-def _warnings(history: History, absent: Collection[str]) -> list[str]:
+def _warnings(history: History, trace: Trace, absent: Collection[str]) -> list[str]:
     found = []
     settings = history.relay.settings
     names = np.array([channel.name for channel in settings.channels])
@@ -70,6 +72,11 @@ def _warnings(history: History, absent: Collection[str]) -> list[str]:
                 f"{', '.join(names[flagged.any(axis=0)])}: {flag} data "
                 f"for {len(rows) / settings.rate * 1000:.1f} ms "
                 f"in all, from {history.times[rows[0]]:.4f} s; {effect}"
+            )
+    for each in trace.voltages:
+        if (level := voltage_level(each)) > BEYOND_RATED or DEAD < level < 0.5:
+            found.append(
+                f"voltages.{each.name} reads {level:.0%} of its rating; check its ratio and --values"
             )
     if history.bits["RELAY.rotation"].any():
         found.append(

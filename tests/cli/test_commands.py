@@ -76,3 +76,11 @@ def test_the_demo_trips_the_live_relay(tmp_path):
     done = ied("demo", cwd=tmp_path)
     assert done.returncode == 0 and "TRIPPED" in done.stdout
     assert len(list(tmp_path.glob("ied-demo/1/state/events/*.html"))) == 1
+
+
+def test_another_systems_vt_setting_is_named_and_spoils_no_fault_summary(feeder):
+    settings, _, record = feeder
+    settings.write_text(settings.read_text().replace("13800:120", "138:120"))
+    (answer,) = objects("replay", settings, record)
+    assert [(fault["type"], round(fault["inception_s"], 2)) for fault in answer["faults"]] == [("AG", 2.0)]
+    assert any("voltages.bus reads 1000" in warning for warning in answer["warnings"])

@@ -289,3 +289,16 @@ def test_damaged_data_never_raises(kind, first, length, damage):
         assert fault.type in TYPES
         assert 0 <= fault.inception_s <= (fault.cleared_s or length / RATE) <= length / RATE
         assert Fault.from_json(json.loads(json.dumps(fault.as_json(), allow_nan=False))) == fault
+
+
+def test_unbalanced_load_before_a_trip_is_no_fault_of_its_own():
+    i = faulted("BG")[0] * np.array([[1.2], [1.0], [0.85]])
+    found = find_faults(trace(i, STARTED=T > 0.03, TRIP=(T > 0.21) & (T < 0.31)))
+    assert [(f.type, f.from_start) for f in found] == [("BG", False)]
+
+
+@pytest.mark.parametrize("cycles_early", [1.2, 1.7, 2.2, 2.8, 5])
+def test_a_small_change_just_before_a_fault_does_not_take_its_place(cycles_early):
+    i = faulted("BC")[0] + switched_on(np.array([0, 0, 50j]), 0.2 - cycles_early / 60)
+    found = find_faults(trace(i, STARTED=T > 0.203, TRIP=(T > 0.21) & (T < 0.31)))
+    assert [(f.type, f.inception_s) for f in found] == [("BC", pytest.approx(0.2, abs=0.001))]
