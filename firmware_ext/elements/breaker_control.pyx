@@ -2,8 +2,9 @@
 
 from ied.firmware.element cimport Element
 from ied.firmware.elements.flow cimport Flow, flow_memory, flowing
+from ied.firmware.elements.timer cimport Timer, timed, timer_memory
 from ied.firmware.measure.readings cimport Readings
-from ied.firmware.truth cimport NO, YES, delayed, either, unless
+from ied.firmware.truth cimport NO, YES, either, unless
 
 cdef struct Pulses:
     double tripping_for, closing_for, may_close
@@ -90,15 +91,15 @@ cdef class Lockout(Element):
 
 
 cdef class TripCircuit(Element):
-    """On doubtful contacts the timer holds."""
+    """Through a short doubt the timer holds."""
 
-    cdef int healthy, elapsed
+    cdef int healthy, timer
     cdef double delay
 
     def __init__(self, pins, double delay):
         super().__init__(pins)
-        self.healthy, self.elapsed, self.delay = pins.input("healthy"), pins.memory("elapsed"), delay
+        self.healthy, self.timer, self.delay = pins.input("healthy"), timer_memory(pins, ""), delay
 
     cdef void step(self, double* v) noexcept nogil:
         v[self.pickup] = unless(YES - v[self.healthy], v[self.block])
-        v[self.operate] = delayed(v[self.pickup], v + self.elapsed, self.delay)
+        v[self.operate] = timed(<Timer*>(v + self.timer), v[self.pickup], self.delay)

@@ -2,14 +2,23 @@
 
 from ied.firmware.element cimport Element
 from ied.firmware.elements.flow cimport Flow, flow_memory, flowing
+from ied.firmware.elements.timer cimport Timer, forgets, timed
 from ied.firmware.measure.readings cimport Readings
 from ied.firmware.truth cimport NO, YES, both, delayed, either, unless
 
+cdef struct Path:
+    double elapsed, doubt_for, dead_for
+
+cdef struct Pole:
+    Timer timer
+    double armed, dead_for
+
 
 cdef class BreakerFailure(Element):
-    """The timers run from the initiate, also through doubtful currents; the output needs a sure current."""
+    """The timers run from the initiate, also through briefly doubtful currents. The output needs a sure one."""
 
-    cdef int currents, initiate, initiate_no_current, closed, retrip, elapsed
+    cdef int currents, initiate, initiate_no_current, closed, retrip
+    cdef int paths[4]
     cdef int initiate_pole[3]
     cdef int failed[3]
     cdef int flows[3]
@@ -20,28 +29,39 @@ cdef class BreakerFailure(Element):
         self.currents, self.setting, self.delay, self.retrip_delay = currents, pickup, delay, retrip_delay
         self.initiate, self.initiate_no_current = pins.input("initiate"), pins.input("initiate_no_current")
         self.closed, self.retrip = pins.input("closed"), pins.output("retrip")
-        self.elapsed = pins.memory("A.elapsed", "B.elapsed", "C.elapsed", "contact.elapsed")
+        for k, path in enumerate(("A", "B", "C", "contact")):
+            self.paths[k] = pins.memory(f"{path}.elapsed", f"{path}.doubt_for", f"{path}.dead_for")
         for k, phase in enumerate("ABC"):
             self.initiate_pole[k] = pins.input("initiate_poles", k)
             self.failed[k], self.flows[k] = pins.output(phase), flow_memory(pins, phase)
 
     cdef void step(self, double* v) noexcept nogil:
-        cdef double* elapsed = v + self.elapsed
+        cdef Readings* r = <Readings*>(v + self.currents)
         cdef double three_pole = either(v[self.initiate], v[self.initiate_no_current])
         cdef double started = NO, retrip = NO, failed = NO, initiated, stuck, expired
+        cdef Path* m
         cdef int k
         for k in range(4):
+            m = <Path*>(v + self.paths[k])
             if k < 3:
                 initiated = either(three_pole, v[self.initiate_pole[k]])
-                stuck = flowing(<Flow*>(v + self.flows[k]), <Readings*>(v + self.currents), k, self.setting)
+                stuck = flowing(<Flow*>(v + self.flows[k]), r, k, self.setting)
+                if r.lane[k].size <= self.setting:
+                    m.dead_for += 1
+                elif stuck == YES:
+                    m.dead_for = 0
             else:
                 initiated, stuck = v[self.initiate_no_current], v[self.closed]
-            # A timer that restarted on each dropout would lose a small current riding on a CT's tail.
+                m.dead_for = m.dead_for + 1 if stuck == NO else 0
             initiated = unless(initiated, v[self.block])
-            expired = both(delayed(initiated, elapsed + k, self.delay), stuck)
+            # A timer that restarted on each dropout would lose a small current riding on a CT's tail. But
+            # a breaker that is closed onto a standing trip must be given its whole time.
+            if forgets(&m.doubt_for, both(initiated, stuck)) or m.dead_for > r.period:
+                m.elapsed = 0
+            expired = both(delayed(initiated, &m.elapsed, self.delay), stuck)
             failed = either(failed, expired)
             started = either(started, both(initiated, stuck))
-            if elapsed[k] > self.retrip_delay:
+            if m.elapsed > self.retrip_delay:
                 retrip = either(retrip, both(initiated, stuck))
             if k < 3:
                 v[self.failed[k]] = expired
@@ -49,7 +69,7 @@ cdef class BreakerFailure(Element):
 
 
 cdef class Flashover(Element):
-    """Current in a pole that was open and dead. On doubtful data the timers hold."""
+    """Current in a pole that was open and dead. Through a short doubt the timers hold."""
 
     cdef int currents
     cdef int closed[3]
@@ -62,22 +82,23 @@ cdef class Flashover(Element):
         self.currents, self.setting, self.delay, self.dead_time = currents, pickup, delay, dead_time
         for k, phase in enumerate("ABC"):
             self.closed[k], self.flows[k] = pins.input("closed", k), flow_memory(pins, phase)
-            self.memory[k] = pins.memory(f"{phase}.armed", f"{phase}.dead_for", f"{phase}.elapsed")
+            names = [f"{phase}.{name}" for name in ("elapsed", "doubt_for", "armed", "dead_for")]
+            self.memory[k] = pins.memory(*names)
 
     cdef void step(self, double* v) noexcept nogil:
         cdef double started = NO, operated = NO, flow, is_open, flashing
-        cdef double* m
+        cdef Pole* m
         cdef int k
         for k in range(3):
-            m = v + self.memory[k]
+            m = <Pole*>(v + self.memory[k])
             flow = flowing(<Flow*>(v + self.flows[k]), <Readings*>(v + self.currents), k, self.setting)
             is_open = YES - v[self.closed[k]]
             # A contact that fails under load reads open too, but its pole was never dead.
-            if delayed(unless(is_open, flow), m + 1, self.dead_time) == YES:
-                m[0] = YES
+            if delayed(unless(is_open, flow), &m.dead_for, self.dead_time) == YES:
+                m.armed = YES
             elif is_open == NO:
-                m[0] = NO
-            flashing = unless(both(m[0], both(is_open, flow)), v[self.block])
+                m.armed = NO
+            flashing = unless(both(m.armed, both(is_open, flow)), v[self.block])
             started = either(started, flashing)
-            operated = either(operated, delayed(flashing, m + 2, self.delay))
+            operated = either(operated, timed(&m.timer, flashing, self.delay))
         v[self.pickup], v[self.operate] = started, operated

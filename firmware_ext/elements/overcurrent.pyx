@@ -1,11 +1,12 @@
-"""50 and 51. On doubtful data the timer and the disk hold."""
+"""50 and 51. Through a short doubt the timer and the disk hold."""
 
-from libc.math cimport NAN, pow
+from libc.math cimport M_SQRT2, NAN, pow
 
 from ied.firmware.element cimport Element
 from ied.firmware.elements.level cimport Level, confirmed
+from ied.firmware.elements.timer cimport LONG_DOUBT, Timer, timed_while
 from ied.firmware.measure.readings cimport NEUTRAL, RESIDUAL, Readings, settling
-from ied.firmware.truth cimport NO, UNKNOWN, YES, both, delayed, either, unless
+from ied.firmware.truth cimport NO, UNKNOWN, YES, both, either, unless
 
 cdef enum:
     NEGATIVE = 5
@@ -17,9 +18,11 @@ cdef double LIKELY = 1.3, CERTAIN = 1.7
 cdef struct Detector:
     Level level
     double hold, spent
+    double load, next_load  # the current one to two cycles ago
 
 cdef struct Timing:
-    double elapsed, travel
+    Timer timer
+    double travel, load_age
 
 
 cdef class Overcurrent(Element):
@@ -36,9 +39,10 @@ cdef class Overcurrent(Element):
         self.first = {"phase": 0, "neutral": NEUTRAL, "residual": RESIDUAL, "negative": NEGATIVE}[measure]
         self.count = 3 if measure == "phase" else 1
         self.torque = pins.input("torque_control")
-        self.timing = pins.memory("elapsed", "travel")
+        self.timing = pins.memory("elapsed", "doubt_for", "travel", "load_age")
         for k, lane in enumerate("ABC" if measure == "phase" else [measure]):
-            self.detectors[k] = pins.memory(*[f"{lane}.{x}" for x in ("picked", "beyond_for", "hold", "spent")])
+            names = "picked", "beyond_for", "hold", "spent", "load", "next_load"
+            self.detectors[k] = pins.memory(*[f"{lane}.{name}" for name in names])
             if measure == "phase":
                 self.phases[k] = pins.output(lane)
         self.inverse = curve is not None
@@ -49,44 +53,58 @@ cdef class Overcurrent(Element):
         cdef Readings* r = <Readings*>(v + self.currents)
         cdef Timing* t = <Timing*>(v + self.timing)
         cdef double allowed = unless(v[self.torque], v[self.block])
-        cdef double started = NO, largest = 0, size, swing, picked
+        cdef double started = NO, cause = NO, largest = 0, size, swing, picked
+        cdef Detector* d
         cdef int k
+        t.load_age = t.load_age + 1 if t.load_age < r.period else 0
         for k in range(self.count):
+            d = <Detector*>(v + self.detectors[k])
+            if d.hold > 0 and r.sample[self.first + k] != r.sample[self.first + k]:
+                d.hold = 0
             size = self.measure(r, self.first + k, &swing)
-            picked = both(self.detect(<Detector*>(v + self.detectors[k]), size, swing, settling(r)), allowed)
-            started = either(started, picked)
+            if t.load_age == 0:
+                d.load, d.next_load = d.next_load, min(size, self.setting) if size == size else 0
+            picked = both(self.detect(d, size, swing, settling(r)), allowed)
+            started, cause = either(started, picked), either(cause, d.level.picked)
             if size > largest:
                 largest = size
             if self.count == 3:
                 v[self.phases[k]] = picked
-        v[self.pickup] = started
+        v[self.pickup], cause = started, both(cause, allowed)
         if self.inverse:
-            if started != UNKNOWN and allowed != UNKNOWN:
-                self.turn_disk(t, largest / self.setting if allowed == YES else 0, started)
+            if cause == UNKNOWN and t.timer.doubt_for > LONG_DOUBT:
+                t.travel = 0
+            elif cause != UNKNOWN and allowed != UNKNOWN:
+                self.turn_disk(t, largest / self.setting if allowed == YES else 0, cause)
             started = both(started, t.travel >= 1) if started != UNKNOWN else UNKNOWN
-        v[self.operate] = delayed(started, &t.elapsed, self.delay)
+        v[self.operate] = timed_while(&t.timer, started, cause, self.delay)
 
     cdef inline double measure(self, Readings* r, int lane, double* swing) noexcept nogil:
         cdef double size = r.negative.size if lane == NEGATIVE else r.lane[lane].size
         swing[0] = r.swing[lane] if self.fast and lane != NEGATIVE else NAN
         if lane < RESIDUAL:
-            return size
+            return at_least(size, r.clipped[lane])
         # Errors in the phases add up to a false unbalance, so a small share of them proves nothing quickly.
-        if not swing[0] > 0.3 * max(r.swing[0], r.swing[1], r.swing[2]):
+        cdef double widest = max(r.swing[0], r.swing[1], r.swing[2])
+        cdef double clipped = max(r.clipped[0], r.clipped[1], r.clipped[2])
+        if not swing[0] > 0.5 * widest:
             swing[0] = NAN
-        if r.clipped[0] or r.clipped[1] or r.clipped[2]:
-            swing[0] = NAN
-            if size < 0.25 * max(r.lane[0].size, r.lane[1].size, r.lane[2].size):
-                return 0
-        return size
+        if clipped == 0:
+            return size
+        if r.swing[0] + r.swing[1] + r.swing[2] < 1.3 * widest:  # one phase alone: its error hides nothing
+            return at_least(size, clipped / 3 if lane == NEGATIVE else clipped)
+        swing[0] = NAN
+        return 0 if size < 0.25 * max(r.lane[0].size, r.lane[1].size, r.lane[2].size) else size
 
     cdef inline double detect(self, Detector* d, double size, double swing, double settle) noexcept nogil:
+        # A fault that opposes the load has that much more offset, and swings that much further.
+        swing -= max(d.load - (LIKELY - 1) * self.setting, 0)
         if not swing > LIKELY * self.setting:
             d.spent = NO
         elif not d.spent and (size > self.setting or swing > CERTAIN * self.setting):
             # Once for each swing: it outlasts the fault, and would delay the dropout.
             d.spent = YES
-            if not d.level.picked:
+            if d.level.picked != YES:
                 d.hold = settle
         cdef double picked = confirmed(&d.level, size - self.setting, (1 - DROPOUT) * self.setting, settle)
         if d.hold > 0:  # until the phasor has caught up
@@ -102,3 +120,9 @@ cdef class Overcurrent(Element):
         elif started == NO and t.travel > 0:
             excess = 1 - (m if self.reset_power == 1 else m * m)
             t.travel = max(t.travel - excess / self.reset, 0) if self.reset > 0 else 0
+
+
+cdef inline double at_least(double size, double clipped) noexcept nogil:
+    """Clipping can hide most of an offset current's fundamental, but even that must reach the flat top."""
+    cdef double least = clipped * (1 / (2 * M_SQRT2))
+    return least if size < least else size

@@ -1,22 +1,24 @@
-"""52PD. On doubtful data the timer holds."""
+"""52PD. Through a short doubt the timer holds."""
 
 from ied.firmware.element cimport Element
+from ied.firmware.elements.timer cimport Timer, timed, timer_memory
 from ied.firmware.measure.readings cimport Readings
-from ied.firmware.truth cimport NO, YES, above, both, delayed, either, unless
+from ied.firmware.truth cimport NO, YES, above, both, either, unless
 
 
 cdef class PoleDisagreement(Element):
-    cdef int currents, by_contacts, by_currents, elapsed
+    cdef int currents, by_contacts, by_currents, timer
     cdef int closed[3]
     cdef double open_below, closed_above, delay
 
     def __init__(self, pins, int currents, double open_below, double closed_above, double delay):
         """With `currents` of -1 only the contacts count."""
         super().__init__(pins)
-        self.currents, self.open_below, self.closed_above, self.delay = currents, open_below, closed_above, delay
+        self.currents, self.delay = currents, delay
+        self.open_below, self.closed_above = open_below, closed_above
         self.closed[:] = [pins.input("closed", k) for k in range(3)]
         self.by_contacts, self.by_currents = pins.output("contacts"), pins.output("currents")
-        self.elapsed = pins.memory("elapsed")
+        self.timer = timer_memory(pins, "")
 
     cdef void step(self, double* v) noexcept nogil:
         cdef double some_closed = NO, some_open = NO, some_live = NO, some_dead = NO, size
@@ -31,4 +33,4 @@ cdef class PoleDisagreement(Element):
         v[self.by_contacts] = both(some_closed, some_open)
         v[self.by_currents] = both(some_live, some_dead)
         v[self.pickup] = unless(either(v[self.by_contacts], v[self.by_currents]), v[self.block])
-        v[self.operate] = delayed(v[self.pickup], v + self.elapsed, self.delay)
+        v[self.operate] = timed(<Timer*>(v + self.timer), v[self.pickup], self.delay)

@@ -36,8 +36,10 @@ cdef class Bank:
     cdef double old_low[5]
     cdef int good[5]  # samples since the last doubtful one
     cdef int unclipped[LANES]
+    cdef double clipped_at[LANES]
 
     cdef void update(self, Frame* frame, int64_t n, Tuning* t, Readings* r) noexcept nogil
+    cdef bint sees(self) noexcept nogil
     cdef void wire(self, Frame* frame, double* x, Readings* r) noexcept nogil
     cdef void accumulate(self, double* x, int at, Tuning* t) noexcept nogil
     cdef void filter(self, int at, Tuning* t, Readings* r) noexcept nogil

@@ -55,6 +55,10 @@ cdef class Bank:
         self.frequency.update(filtered)
         r.frequency, r.frequency_rate = self.frequency.hz, self.frequency.hz_per_s
 
+    cdef bint sees(self) noexcept nogil:
+        """Whether a phase has had sound data for long enough to show the slowest wave."""
+        return max(self.good[0], self.good[1], self.good[2]) == LAP
+
     cdef void wire(self, Frame* frame, double* x, Readings* r) noexcept nogil:
         cdef int quality[LANES]
         cdef int k
@@ -73,7 +77,9 @@ cdef class Bank:
                 self.good[k] = min(self.good[k] + 1, LAP)
                 r.sample[k] = x[k]
             self.unclipped[k] = 0 if quality[k] & CLIPPED else min(self.unclipped[k] + 1, LAP)
-            r.clipped[k] = self.unclipped[k] <= r.period + STAGGER
+            if self.unclipped[k] == 0:
+                self.clipped_at[k] = fabs(x[k]) + 1e-30
+            r.clipped[k] = self.clipped_at[k] if self.unclipped[k] <= r.period + STAGGER else 0
         self.good[RESIDUAL] = min(self.good[0], self.good[1], self.good[2])
         r.sample[RESIDUAL] = r.sample[0] + r.sample[1] + r.sample[2]
 

@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.ref cimport PyObject
-from libc.math cimport M_PI, NAN, cos, sin, sqrt
+from libc.math cimport M_PI, NAN, cos, fabs, sin, sqrt
 from libc.stdint cimport int64_t
 
 from ied.firmware.frame cimport CYCLE, MAX_CHANNELS, Frame
@@ -81,7 +81,7 @@ cdef class Meter:
 
     cdef void track(self, double* v) noexcept nogil:
         cdef Memory* m = <Memory*>(v + self.memory)
-        cdef bint have_voltage = False
+        cdef bint have_voltage = False, dead = True, blind = True
         cdef int k
         v[self.system] = v[self.system + 1] = NAN
         for k in range(self.count):
@@ -94,8 +94,15 @@ cdef class Meter:
                 v[self.system + 1] = (<Bank>self.banks[k]).frequency.hz_per_s
                 return
             have_voltage |= (<Bank>self.banks[k]).is_voltage and (<Bank>self.banks[k]).frequency.live
-        # A motor runs down after its breaker opens, but the next close is at system frequency.
-        if delayed(1, &m.untracked, CYCLE * self.nominal_hz):
+            dead &= not (<Bank>self.banks[k]).frequency.live
+            blind &= not (<Bank>self.banks[k]).sees()
+        # A motor runs down after its breaker opens, but the next close is near nominal frequency. Missing
+        # data shows nothing of the kind, so the frequency before a gap is the best guess after it.
+        if blind:
+            m.untracked = 0
+        elif delayed(1, &m.untracked, CYCLE * self.nominal_hz) or (
+            dead and m.untracked > CYCLE and fabs(m.offset_hz) > 6
+        ):
             m.offset_hz = 0
 
     cdef void supervise(self, Frame* frame, int64_t n, double* v) noexcept nogil:

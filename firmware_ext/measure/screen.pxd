@@ -1,6 +1,7 @@
 from libc.stdint cimport uint8_t
 
 from ied.firmware.frame cimport MAX_CHANNELS, MAX_CONTACTS
+from ied.firmware.measure.flatness cimport Flatness
 from ied.firmware.measure.resample cimport Resampler
 
 cdef struct Channel:
@@ -8,9 +9,10 @@ cdef struct Channel:
     double last, before  # the two newest accepted samples
     double amplitude, roughness  # envelopes of the signal, and of the error in predicting it
     double held, wild_at, wild_by
-    double flat_since, moving_since, approach, flat_amplitude
-    int known, repeats
-    bint suspect, stale, was_moving
+    Flatness flat
+    int known  # samples since the start or the last doubt, up to four
+    bint suspect
+    bint repeats_next  # the held sample and the one after it both equal the last
 
 
 cdef class Screen:
@@ -26,4 +28,4 @@ cdef class Screen:
     cdef void aim(self, double t) noexcept nogil
     cdef void release(self, double t, double* x) noexcept nogil
     cdef void accept(self, double t, double* x, uint8_t* contacts) noexcept nogil
-    cdef int flatness(self, Channel* c, double t, double x) noexcept nogil
+    cdef int flatness(self, Channel* c, double t) noexcept nogil

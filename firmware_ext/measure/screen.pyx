@@ -5,11 +5,12 @@ it was a lone error, so only a surprise pays a sample's delay.
 """
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, M_SQRT2, NAN, cos, fabs, sin
+from libc.math cimport INFINITY, M_PI, M_SQRT2, NAN, fabs, sin
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
-from ied.firmware.frame cimport CLIPPED, IMPLAUSIBLE, MAX_CHANNELS, MISSING, STALE
+from ied.firmware.frame cimport IMPLAUSIBLE, MAX_CHANNELS, MISSING, STALE
+from ied.firmware.measure.flatness cimport moved, repeated, stands_high, trail_share, was_swinging
 from ied.firmware.measure.resample cimport Resampler, is_gap
 from ied.firmware.truth cimport both as lesser
 from ied.firmware.truth cimport either as greater
@@ -76,10 +77,19 @@ cdef class Screen:
             if not adjacent or not plausible(c, x[k]):
                 mended[k] = NAN if plausible(c, c.held) else c.held  # nothing can vouch for it
                 continue
+            if x[k] == c.last and (c.held == c.last or c.flat.repeats >= 2):
+                mended[k], c.repeats_next = c.last, True  # flat on both sides
+                continue
             lone = not plausible(c, c.held) or fabs(next_error) < 0.5 * fabs(error)
             # A deeply saturated CT gives one narrow pulse each half cycle, in turn up and down.
             pulse = 0.4 < self.held_t - c.wild_at < 0.6 and -2 < error / c.wild_by < -0.5
-            if lone:
+            if lone and c.known < 4:
+                # The prediction rests on samples that nothing vouched for, so any of them may be the one.
+                mended[k] = NAN
+                c.roughness = 2 * c.roughness + FLOOR * c.peak
+            elif lone:
+                if self.held_t - c.wild_at < 1.1:  # what recurs belongs to the waveform
+                    c.roughness = greater(c.roughness, 0.25 * lesser(fabs(error), c.amplitude))
                 c.wild_at, c.wild_by = self.held_t, error
                 if not pulse:
                     mended[k] = expected[k] + share * next_error
@@ -89,7 +99,8 @@ cdef class Screen:
 
     cdef void accept(self, double t, double* x, uint8_t* contacts) noexcept nogil:
         cdef uint8_t quality[MAX_CHANNELS]
-        cdef double fade = greater(1 - 0.25 * (t - self.last_t), 0)
+        cdef double fade = greater(1 - 0.25 * (t - self.last_t), 0), share = trail_share(t - self.last_t)
+        cdef double error
         cdef Channel* c
         cdef int k
         for k in range(self.count):
@@ -98,55 +109,47 @@ cdef class Screen:
                 quality[k] = MISSING if x[k] != x[k] else IMPLAUSIBLE
                 c.known = 0
                 continue
-            quality[k] = self.flatness(c, t, x[k])
+            if c.flat.stale and x[k] != c.last:
+                c.known = 0
+            error = fabs(x[k] - predict(self, c))
+            c.amplitude *= fade
+            if c.known >= 2:
+                c.amplitude = greater(c.amplitude, fabs(x[k]))
+            c.flat.trail += share * (x[k] - c.flat.trail)
+            if x[k] == c.last:
+                quality[k] = self.flatness(c, t)
+            else:
+                quality[k] = 0
+                moved(&c.flat, t, x[k], FLOOR * c.peak)
+                c.flat.error, c.flat.noise, c.flat.amplitude = error, c.roughness, c.amplitude
+            if stands_high(&c.flat, t, x[k], c.peak):
+                quality[k], c.flat.stale = STALE, True
             if c.known < 2:
                 # With nothing to predict from, a wild sample would pass.
-                quality[k] = quality[k] or MISSING
-                c.known += 1
-                c.amplitude *= fade
+                quality[k] = quality[k] & STALE or MISSING
             else:
-                # The envelopes grow by steps, so that one surprise does not hide the next.
+                # The envelope grows by steps, so that one surprise does not hide the next.
                 c.roughness = greater(
-                    c.roughness * fade * fade * fade,
-                    lesser(fabs(x[k] - predict(self, c)), 2 * c.roughness + 0.1 * FLOOR * c.peak),
+                    c.roughness * fade * fade * fade, lesser(error, 2 * c.roughness + 0.1 * FLOOR * c.peak)
                 )
-                c.amplitude = greater(c.amplitude * fade, fabs(x[k]))
+            c.known = min(c.known + 1, 4)
             c.before, c.last = c.last, x[k]
         self.before_t, self.last_t = self.last_t, t
         self.out.push(t, x, quality, contacts)
 
-    cdef int flatness(self, Channel* c, double t, double x) noexcept nogil:
-        """A healthy channel may repeat a value for ever near zero, so only a halted swing counts."""
-        if x != c.last:
-            if c.stale:
-                c.known = 0
-            if c.repeats >= 2:
-                c.moving_since = t
-            c.repeats, c.stale, c.flat_since = 0, False, t
-            c.approach, c.flat_amplitude = fabs(x - c.before), c.amplitude
-            c.was_moving = t - c.moving_since > 1
-            return 0
-        c.repeats += 1
-        if c.stale:
-            return STALE
-        if c.repeats < 2 or c.flat_amplitude < 2 * FLOOR * c.peak:
-            return 0
-        cdef double flat_for = t - c.flat_since
-        cdef bint at_top = fabs(x) >= 0.8 * c.flat_amplitude
-        if fabs(x) < greater(0.05 * c.flat_amplitude, 2 * FLOOR * c.peak):
-            # At zero a breaker may have opened, unless the other channels stopped with this one.
-            c.stale = c.flat_since == self.frozen_at
-        elif flat_for > 1:
-            c.stale = True
-        elif at_top:
-            # A coarse converter also flattens a peak, but the approach to it is gentle.
-            if flat_for > 0.125 or c.approach > 2 * fabs(x) * (1 - cos(7 * M_PI * (t - self.last_t))):
-                return CLIPPED
-        elif c.flat_amplitude < 2 * c.peak:  # after a fault, a CT's tail can be this flat
-            c.stale = c.was_moving or flat_for > 0.25
-        if c.stale:
-            self.frozen_at = c.flat_since
-        return STALE if c.stale else 0
+    cdef int flatness(self, Channel* c, double t) noexcept nogil:
+        cdef double flat_for = t - c.flat.since + (t - self.last_t) * c.repeats_next
+        cdef int quality = 0
+        c.flat.repeats = min(c.flat.repeats + 1 + c.repeats_next, 2)
+        c.repeats_next = False
+        if c.flat.repeats == 2:
+            quality = repeated(&c.flat, flat_for, c.peak)
+        if quality == STALE and not c.flat.stale:
+            self.frozen_at = c.flat.since
+        elif c.flat.repeats == 2 and fabs(c.flat.since - self.frozen_at) < 0.1 and was_swinging(&c.flat):
+            quality = STALE  # at zero a pole may have opened, but not just as another channel froze
+        c.flat.stale = quality == STALE
+        return quality
 
 
 cdef inline double predict(Screen s, Channel* c) noexcept nogil:

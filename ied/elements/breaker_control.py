@@ -1,10 +1,12 @@
 """Trip and close logic, 86 and 74."""
 
-from typing import Annotated
+from typing import Annotated, Self
+
+from pydantic import model_validator
 
 from ied.elements.base import ElementSettings, OptionalSetName, Pins, level
 from ied.firmware.elements import breaker_control
-from ied.settings.section import Equation, Seconds, amount, setting
+from ied.settings.section import Equation, KeyProblem, Seconds, amount, setting
 
 Pulse = Annotated[float, amount("s", "1 ms", "60 s")]
 
@@ -23,6 +25,12 @@ class Breaker(ElementSettings):
     min_trip: Pulse = setting("100 ms", "The shortest trip pulse.")
     min_close: Pulse = setting("100 ms", "The shortest close pulse.")
     close_timeout: Pulse = setting("1 s", "When to give up waiting for `closed`.")
+
+    @model_validator(mode="after")
+    def _close_pulse_fits(self) -> Self:
+        if self.close_timeout < self.min_close:
+            raise KeyProblem("the pulse would end before min_close; set it longer than that", "close_timeout")
+        return self
 
     def bits(self) -> dict[str, str]:
         return {"close": "the close output", "close_failed": "the breaker did not close in time"}

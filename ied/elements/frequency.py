@@ -50,6 +50,13 @@ class Overfrequency(_Frequency):
 
     pickup: Hertz = setting(..., "Operates above this.")
 
+    @field_validator("pickup")
+    @classmethod
+    def _above_nominal(cls, hz: float, info: ValidationInfo) -> float:
+        if hz <= (nominal := _nominal(info).rated):
+            raise ValueError(f"this would trip a healthy system; set it above {nominal:g} Hz")
+        return hz
+
     def build(self, pins: Pins) -> object:
         return self._build(pins, False, 1, self.pickup)
 
