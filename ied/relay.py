@@ -96,7 +96,8 @@ class Relay:
             )
             if "TRIP" not in settings.outputs:
                 self.warnings.append(
-                    f'{self.document.source}: there is no TRIP, so no trip is reported; add TRIP = "..." to [logic]'
+                    f"{self.document.source}: there is no TRIP, so no trip is reported; "
+                    'add TRIP = "..." to [logic]'
                 )
         for name, (_, _, meaning) in derived.items():
             self.block.bit(name, meaning)

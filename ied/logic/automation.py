@@ -15,7 +15,12 @@ from ied.points import UNKNOWN, Block, Point
 from ied.settings.document import Document
 from ied.settings.model import Settings
 
-CLOCK = ("CLOCK.hour", "CLOCK.weekday", "CLOCK.day", "CLOCK.month")
+CLOCK = {
+    "CLOCK.hour": "local time in hours, so 6.5 is 06:30",
+    "CLOCK.weekday": "1 for Monday to 7 for Sunday",
+    "CLOCK.day": "the day of the month",
+    "CLOCK.month": "1 to 12",
+}
 
 
 class Automation:

@@ -9,7 +9,7 @@ from ied.errors import InputError
 from ied.firmware.machine import Op
 from ied.logic.grammar import Node, branches, parse, spelling, words
 from ied.logic.graph import components
-from ied.logic.schedule import Cut, Step
+from ied.logic.schedule import MAX_STEPS, Cut, Step
 from ied.logic.value import PLAIN, Value, alike, powers_of, product, unit_of
 from ied.points import NO, UNKNOWN, YES, Block
 from ied.settings.document import Document, Key
@@ -17,7 +17,6 @@ from ied.settings.quantity import kind, parse_quantity
 from ied.settings.section import suggest
 from ied.settings.wiring import Wiring
 
-MAX_STEPS = 20_000
 USAGE = {
     "RISE": "RISE(bit)",
     "FALL": "FALL(bit)",
@@ -183,11 +182,12 @@ class Compiler:
             if not quantity.unit and not quantity.value:
                 return Value(NO, False)
             powers = like.powers if like and like.powers else powers_of(quantity.unit)
+            base = like.base if like else None
             try:
-                number = quantity.to(unit_of(powers), like and like.base, self.wiring.nominal_hz)
+                number = quantity.to(unit_of(powers), base, self.wiring.nominal_hz)
             except ValueError as error:
                 raise ValueError(f"at '{text}', " + str(error).replace('"', "'")) from None
-            return Value(self.block.constant(number), False, powers, like and like.base)
+            return Value(self.block.constant(number), False, powers, base)
         value = self._value(node)
         if value.is_bit:
             cure = "join bits with AND or OR, and write a named constant like 1.0"

@@ -10,6 +10,7 @@ from ied.logic.graph import components, reach
 from ied.points import YES, Block
 from ied.settings.document import Document, Key
 
+MAX_STEPS = 20_000
 _REMEMBER = {Op.CALL, Op.RISE, Op.FALL, Op.TIMER, Op.LATCH, Op.COUNT}
 _READ_BITS = _REMEMBER | {Op.COPY, Op.AND, Op.OR, Op.NOT}
 _PREFIXES = {"outputs": "OUT.", "events": "RELAY."}
@@ -112,6 +113,9 @@ class _Scheduler:
                 out = copied[step.writes[0]] = self.block.slot(f"early {step.op} of {step.reads}")
                 if out in self.writer:
                     continue
+                if len(self.steps) >= MAX_STEPS:
+                    message = f"feedback passes the limit of {MAX_STEPS} operations here; close it with PREV"
+                    raise self.document.error(self.steps[port].owner, message)
                 n = self.writer[out] = len(self.steps)
                 self.steps.append(replace(step, writes=(out,)))
                 self.needs[n] = set()

@@ -52,6 +52,8 @@ def product(slot: int, a: Value, b: Value, sign: int) -> Value:
     if a.powers is None or b.powers is None:
         return Value(slot, False)
     powers = tuple(x + sign * y for x, y in zip(a.powers, b.powers, strict=True))
+    if max(map(abs, powers)) > 6:
+        raise ValueError("a unit is raised beyond its sixth power; divide each factor by a setting first")
     base = a.base if b.powers == PLAIN else b.base if a.powers == PLAIN and sign > 0 else None
     if a.base and b.base:
         base = Base(a.base.ratio * b.base.ratio**sign, a.base.rated * b.base.rated**sign)

@@ -11,8 +11,10 @@ from ied.settings.section import KeyProblem, Section, amount, setting
 
 
 def _path(value: object, info: ValidationInfo) -> Path:
-    if not isinstance(value, str) or not value.strip() or "\0" in value:
+    if not isinstance(value, str) or not value.strip():
         raise ValueError("a path is needed here; write it in double quotes")
+    if any(char < " " for char in value):
+        raise ValueError("a backslash starts an escape in double quotes; use / in paths")
     return Path(str(info.context), Path(value).expanduser() if value.startswith("~/") else value)
 
 

@@ -31,15 +31,16 @@ _EXPECTED = {
     "int_type": "a whole number is needed here; write it without quotes",
     "bool_type": "write true or false, without quotes",
     "list_type": 'a list is needed here; write it like ["a", "b", "c"]',
-    "dict_type": "a table is needed here; write a [section], or { key = value }",
-    "model_type": "a table is needed here; write a [section], or { key = value }",
-    "greater_than": "this is out of range; use more than {gt}",
-    "greater_than_equal": "this is out of range; use at least {ge}",
-    "less_than_equal": "this is out of range; use at most {le}",
+    "dict_type": "a table is needed here; write a [section], or {{ key = value }}",
+    "model_type": "a table is needed here; write a [section], or {{ key = value }}",
+    "greater_than": "this is out of range; use more than {gt:g}",
+    "greater_than_equal": "this is out of range; use at least {ge:g}",
+    "less_than_equal": "this is out of range; use at most {le:g}",
     "too_short": "too few entries; give at least {min_length}",
     "too_long": "too many entries; give at most {max_length}",
     "string_too_long": "this is too long; use at most {max_length} characters",
 }
+_TRUTH = dict.fromkeys(("true", "yes", "on"), "true") | dict.fromkeys(("false", "no", "off"), "false")
 _HUGE = "a number has hundreds of digits; check that it is the right file"
 
 
@@ -188,12 +189,12 @@ def _keys(table: dict[str, Any], above: Key = ()) -> Iterator[Key]:
 
 
 def _short(text: str) -> str:
-    text = "".join(c if c.isprintable() else " " for c in text[:120])
+    text = "".join(c if c.isprintable() else " " if c == "\t" else ascii(c)[1:-1] for c in text[:120])
     return text if len(text) < 120 else text[:100] + "..."
 
 
 def _explain(line: str, cause: str) -> str:
-    bare = re.sub(r'"[^"]*"|#.*', '""', line)
+    bare = re.sub(r'("[^"]*")|#.*', lambda match: '""' if match[1] else "", line)
     if re.search("[“”„‘’«»]", bare):
         return 'these are typographic quotes; retype them as plain "'
     if comma := re.search(r"=\s*(\d+),(\d+)", bare):
@@ -202,7 +203,19 @@ def _explain(line: str, cause: str) -> str:
         return "this is set twice; remove or rename one of the two"
     if "\\" in line and ("\\" in cause or "hex" in cause):
         return "a backslash starts an escape in double quotes; use / in paths"
+    if line.startswith((";", "//")):
+        return "this is not a comment in TOML; start it with #"
+    if bare.count('"') % 2:
+        return 'a quote is not closed; put " at both ends of the value'
+    if re.search(r'""[^",=]+""', bare):
+        return "double quotes cannot nest; use single ones inside, like \"IA > '5 A sec'\""
+    if re.search(r"=\s*$", bare):
+        return "the value is missing; add one, or remove the line"
+    if re.search(r"=\s*\[\s*[^\W\d]", bare):
+        return 'text in a list needs quotes; write it like ["IA", "IB", "IC"]'
     if word := re.fullmatch(r"[\w.-]+\s*=\s*([^\"'\[{#]*[^\"'\[{#\s])\s*(#.*)?", line):
-        cure = word[1].lower() if word[1].lower() in ("true", "false") else f'"{word[1]}"'
+        cure = _TRUTH.get(word[1].lower(), f'"{word[1]}"')
+        if re.fullmatch(r"-?(\d+\.?\d*|\.\d+)", word[1]):
+            cure = str(float(word[1])).removesuffix(".0")
         return f"this value is not valid TOML; write it as {cure}"
     return f'this is not valid TOML ({cause}); a line is [section] or key = "value"'

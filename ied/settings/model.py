@@ -63,7 +63,9 @@ class Settings(Wiring):
     name: Annotated[str, Field(max_length=200)] = setting("Relay", "Shown in records and reports.")
     timezone: Annotated[str, AfterValidator(_zone)] = setting("UTC", "For CLOCK in [automation].")
     inputs: Annotated[dict[Name, Input], Field(max_length=64)] = setting({}, "Contact inputs.")
-    elements: Annotated[dict[Name, Table], Field(max_length=200)] = setting({}, "Protection elements.")
+    elements: Annotated[dict[Name, Table], Field(max_length=200)] = setting(
+        {}, "Protection elements; their keys depend on their type."
+    )
     logic: Annotated[dict[Name, Equation], Field(max_length=500)] = setting(
         {}, "Equations run on each sample."
     )
@@ -78,6 +80,8 @@ class Settings(Wiring):
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
+        if "TRIP" in self.inputs:
+            raise KeyProblem("TRIP is this relay's own trip; rename the input", "inputs", "TRIP")
         taken = {channel.name: "a channel" for channel in self.channels} | dict.fromkeys(
             RESERVED, "the relay"
         )
@@ -88,8 +92,6 @@ class Settings(Wiring):
                         f"{taken[name]} already uses this name; rename one of the two", section, name
                     )
                 taken[name] = f"[{section}]"
-        if "TRIP" in self.inputs:
-            raise KeyProblem("TRIP is this relay's own trip; rename the input", "inputs", "TRIP")
         if "TRIP" in self.automation:
             raise KeyProblem(
                 "a trip cannot wait for the side process; move it to [logic]", "automation", "TRIP"

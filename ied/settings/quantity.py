@@ -16,6 +16,9 @@ _UNITS: dict[str, tuple[float, str]] = {
     **{p + u.lower(): (f, u) for p, f in (("", 1.0), ("k", 1e3), ("m", 1e6)) for u in ("W", "var", "VA")},
     **{"s": (1, "s"), "ms": (1e-3, "s"), "us": (1e-6, "s"), "μs": (1e-6, "s"), "min": (60, "s")},
     **{"h": (3600, "s"), "cyc": (1, "cyc"), "cycle": (1, "cyc"), "cycles": (1, "cyc")},
+    **dict.fromkeys(("second", "seconds"), (1, "s")),
+    **dict.fromkeys(("amp", "amps"), (1, "A")),
+    **dict.fromkeys(("volt", "volts"), (1, "V")),
     **{"hz": (1, "Hz"), "mhz": (1e-3, "Hz"), "hz/s": (1, "Hz/s"), "mhz/s": (1e-3, "Hz/s")},
     **{"deg": (1, "deg"), "°": (1, "deg"), "pu": (1, "pu"), "p.u.": (1, "pu"), "%": (0.01, "pu")},
     **{"ω": (1, "ohm"), "kω": (1e3, "ohm"), "ohms": (1, "ohm"), "": (1, "")},
@@ -68,7 +71,8 @@ class Quantity:
             raise ValueError(f'no single CT or VT ratio applies here; give it in primary: "{self.typed} pri"')
         if self.side is None:
             raise ValueError(
-                f'pri or sec is missing: say "{self.typed} sec" (which is "{self.value * base.ratio:g} {unit} pri") '
+                f'pri or sec is missing: say "{self.typed} sec" '
+                f'(which is "{self.value * base.ratio:g} {unit} pri") '
                 f'or "{self.typed} pri"' + (f" ({base.origin})" if base.origin else "")
             )
         return self.value * base.ratio
@@ -98,7 +102,8 @@ def parse_quantity(text: str) -> Quantity:
         )
     if spelt.lower() not in _UNITS:
         raise ValueError(
-            f'"{spelt}" is not a unit; use A, kA, V, kV, pu, %, s, ms, cyc, Hz, Hz/s, deg, ohm, MW, Mvar or MVA'
+            f'"{spelt}" is not a unit; '
+            "use A, kA, V, kV, pu, %, s, ms, cyc, Hz, Hz/s, deg, ohm, MW, Mvar or MVA"
         )
     factor, unit = _UNITS[spelt.lower()]
     if spelt.lower() in ("mv", "mohm") or spelt == "mW":

@@ -36,6 +36,10 @@ class KeyProblem(ValueError):
 def suggest(word: str, known: Iterable[str]) -> str:
     """The cure for a word that is not among `known`."""
     names = {name.casefold(): name for name in known}
+    # "very inverse" is part of three curves' names, and the nearest in spelling is no likelier than the rest.
+    holding = [name for key, name in names.items() if word.casefold() in key]
+    if len(word) > 3 and 1 < len(holding) < 6 and word.casefold() not in names:
+        return "did you mean " + " or ".join(f'"{name}"' for name in holding) + "?"
     if close := difflib.get_close_matches(word.casefold()[:100], names, n=1, cutoff=0.7):
         return f'did you mean "{names[close[0]]}"?'
     listed = list(names.values())

@@ -20,7 +20,7 @@ def _ratio(value: object) -> tuple[float, float]:
     if not match:
         raise ValueError('this is not a ratio; write rated primary:secondary, like "600:5" or "13800:120"')
     primary, secondary = (float(match[n]) * (1000 if match[n + 1] else 1) for n in (1, 3))
-    if not 0 < secondary <= primary <= 2e6:
+    if not 1e-3 <= secondary <= primary <= 2e6:
         raise ValueError(
             "this is out of range; put the rated primary first, at most 2000000, then the secondary"
         )
@@ -57,7 +57,7 @@ class Channel:
 
 class System(Section):
     frequency: Annotated[float, amount("Hz", "50 Hz", "60 Hz"), AfterValidator(_mains)] = setting(
-        ..., "Nominal frequency."
+        ..., "Nominal frequency: 50 Hz or 60 Hz."
     )
     rotation: Literal["ABC", "ACB"] = setting("ABC", "The order in which the phases peak.")
 

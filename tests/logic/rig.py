@@ -3,12 +3,12 @@
 import json
 
 import numpy as np
-from injection import POSITIVE, VOLTS, WIRING, relay, sines
 
 from ied.firmware.io.playback import Frames
 from ied.relay import extract
 from ied.replay.history import QUALITY, truth
 from ied.replay.run import Bench
+from injection import POSITIVE, VOLTS, WIRING, relay, sines
 
 RATE = 4000  # so a sample is 0.25 ms
 INPUTS = "[inputs]\n" + "".join(f'{name} = {{ debounce = "0 s" }}\n' for name in "ABCD")

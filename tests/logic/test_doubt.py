@@ -1,6 +1,7 @@
 """Doubt never trips, and never outlasts its cause."""
 
 import pytest
+
 from logic.rig import Rig, overcurrent, result, table
 
 

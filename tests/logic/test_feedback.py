@@ -3,10 +3,10 @@
 import itertools
 
 import pytest
-from injection import relay
-from logic.rig import INPUTS, Rig, overcurrent, result, table
 
 from ied.errors import InputError
+from injection import relay
+from logic.rig import INPUTS, Rig, overcurrent, result, table
 
 
 def test_chain_settles_in_one_sample_in_any_order():

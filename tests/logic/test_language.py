@@ -6,10 +6,10 @@ import math
 import re
 
 import pytest
-from injection import POSITIVE, VOLTS, WIRING, relay
-from logic.rig import Rig, result, table
 
 from ied.errors import InputError
+from injection import POSITIVE, VOLTS, WIRING, relay
+from logic.rig import Rig, result, table
 
 EVERY = dict(zip("ABC", map("".join, zip(*itertools.product("01", repeat=3), strict=True)), strict=True))
 

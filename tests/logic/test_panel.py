@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
+
 from injection import WIRING, clock, edge, edges, inject, relay
 from logic.rig import Rig, overcurrent, table
 

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+
 from logic.rig import Rig, overcurrent, table
 
 LOGIC = {"T": "TIMER(A, '2 ms')", "L": "LATCH(B, L AND D)", "N": "COUNT(B, D)", "S": "B OR PREV(S)"}
