@@ -85,8 +85,9 @@ cdef class Screen:
             pulse = 0.4 < self.held_t - c.wild_at < 0.6 and -2 < error / c.wild_by < -0.5
             if lone and c.known < 4:
                 # The prediction rests on samples that nothing vouched for, so any of them may be the one.
-                mended[k] = NAN
-                c.roughness = 2 * c.roughness + FLOOR * c.peak
+                if not fabs(error) < 0.15 * max(fabs(c.before), fabs(c.last), fabs(x[k])):
+                    mended[k] = NAN
+                    c.roughness = 2 * c.roughness + FLOOR * c.peak
             elif lone:
                 if self.held_t - c.wild_at < 1.1:  # what recurs belongs to the waveform
                     c.roughness = greater(c.roughness, 0.25 * lesser(fabs(error), c.amplitude))
@@ -109,6 +110,8 @@ cdef class Screen:
                 quality[k] = MISSING if x[k] != x[k] else IMPLAUSIBLE
                 c.known = 0
                 continue
+            if c.known == 0 and not c.flat.stale:  # a gap does not count as standing still
+                c.flat.since, c.flat.level_since, c.flat.repeats = t, t, 0
             if c.flat.stale and x[k] != c.last:
                 c.known = 0
             error = fabs(x[k] - predict(self, c))
