@@ -91,7 +91,9 @@ cdef class Overcurrent(Element):
             swing[0] = NAN
         if clipped == 0:
             return size
-        if r.swing[0] + r.swing[1] + r.swing[2] < 1.3 * widest:  # one phase alone: its error hides nothing
+        cdef double others = r.swing[0] + r.swing[1] + r.swing[2] - widest
+        if r.clipped[0] + r.clipped[1] + r.clipped[2] == clipped and others < 0.3 * at_least(widest, clipped):
+            # The fault is on this phase alone, so the unbalance is real.
             return at_least(size, clipped / 3 if lane == NEGATIVE else clipped)
         swing[0] = NAN
         return 0 if size < 0.25 * max(r.lane[0].size, r.lane[1].size, r.lane[2].size) else size

@@ -78,8 +78,10 @@ cdef class Bank:
                 r.sample[k] = x[k]
             self.unclipped[k] = 0 if quality[k] & CLIPPED else min(self.unclipped[k] + 1, LAP)
             if self.unclipped[k] == 0:
-                self.clipped_at[k] = fabs(x[k]) + 1e-30
-            r.clipped[k] = self.clipped_at[k] if self.unclipped[k] <= r.period + STAGGER else 0
+                self.clipped_at[k] = max(self.clipped_at[k], fabs(x[k]), 1e-30)
+            elif self.unclipped[k] > r.period + STAGGER:
+                self.clipped_at[k] = 0
+            r.clipped[k] = self.clipped_at[k]
         self.good[RESIDUAL] = min(self.good[0], self.good[1], self.good[2])
         r.sample[RESIDUAL] = r.sample[0] + r.sample[1] + r.sample[2]
 

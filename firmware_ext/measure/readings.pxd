@@ -18,7 +18,7 @@ cdef struct Readings:
     double swing[5]  # the last cycle's smoothed peak-to-peak, as the rms of a sine that swings as far
     double rms[LANES]
     double harmonic[4][LANES]  # second to fifth
-    double clipped[LANES]  # the size of the newest clipped sample in the window, or 0
+    double clipped[LANES]  # the level at which samples in the window were clipped, or 0
     double frequency, frequency_rate
     double active, reactive, apparent, power_factor
     double period  # samples in a tracked cycle

@@ -78,7 +78,9 @@ cdef class Screen:
                 mended[k] = NAN if plausible(c, c.held) else c.held  # nothing can vouch for it
                 continue
             if x[k] == c.last and (c.held == c.last or c.flat.repeats >= 2):
-                mended[k], c.repeats_next = c.last, True  # flat on both sides
+                # Flat on both sides. A heavy offset fault dips out of clipping as briefly as this.
+                if c.flat.stale or fabs(c.last) < 2 * c.peak or not -1.1 < c.held / c.last < 1:
+                    mended[k], c.repeats_next = c.last, True
                 continue
             lone = not plausible(c, c.held) or fabs(next_error) < 0.5 * fabs(error)
             # A deeply saturated CT gives one narrow pulse each half cycle, in turn up and down.

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from injection import CT, VOLTS, clock, relay
+from injection import CT, POSITIVE, VOLTS, clock, relay, sines
 
 from measure.shots import PEAK, Shot, balanced, during, element, healthy
 
@@ -191,9 +191,10 @@ def test_a_fault_that_clips_trips_on_time(rate, angle, multiple, tau):
     assert shot.flags == {"clipped"}
 
 
-@given(angles)
-def test_a_clipped_balanced_fault_is_no_ground_fault(angle):
+@given(angles, st.sampled_from([POSITIVE, np.array([0, 1, -1])]))
+def test_a_clipped_phase_fault_is_no_ground_fault(angle, phases):
     t = clock(0.3)
-    i = np.clip(balanced(CT * np.where(t < 0.1, 0.5, 40), t, angle=angle), -20 * PEAK * CT, 20 * PEAK * CT)
+    i = balanced(0.5 * CT, t) + (t > 0.1) * sines(40 * CT * phases * np.exp(1j * angle), t)
+    i = np.clip(i, -20 * PEAK * CT, 20 * PEAK * CT)
     device = relay(element("50G", "overcurrent", pickup="1 pu", measure="residual"))
     assert not Shot(device, t, i).started
