@@ -94,7 +94,8 @@ def _rows(model: type[Section], prefix: str = "") -> Iterator[tuple[str, ...]]:
         values = _values(field.annotation, field.metadata).replace("table, each table, each text", "table")
         yield f"`{prefix}{name}`", values, _default(field), str(field.description)
         step = ".NAME." if typing.get_origin(field.annotation) is dict else "."
-        for inner in filter(_is_section, (field.annotation, *typing.get_args(field.annotation))):
+        kinds: list[Any] = [field.annotation, *typing.get_args(field.annotation)]
+        for inner in filter(_is_section, kinds):
             yield from _rows(inner, prefix + name + step)
 
 

@@ -140,8 +140,12 @@ class Document:
 
     def check_outline(self, model: type[BaseModel]) -> None:
         """The format and the top-level keys, whose faults would explain any others."""
+        if not self.data:
+            raise self.error((), "the file is empty; check the path, or start from the files of ied init")
         if "format" not in self.data:
             raise self.error(("format",), f"this setting is missing; add format = {FORMAT} as the first line")
+        if isinstance(self.data["format"], str):
+            raise self.error(("format",), _EXPECTED["int_type"])
         if self.data["format"] != FORMAT:
             message = f"this version of ied reads format {FORMAT}; write format = {FORMAT}, or upgrade ied"
             raise self.error(("format",), message)
@@ -175,10 +179,15 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-16", "replace")
     if b"\0" in raw[:2]:
         return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace")
+    return "".join(map(_decode_line, raw.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
+    """By line, because a second editor may have added Windows-1252 to a UTF-8 file."""
     try:
-        return raw.decode("utf-8-sig")
+        return line.decode()
     except UnicodeDecodeError:
-        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        return line.decode("cp1252", "replace")
 
 
 def _keys(table: dict[str, Any], above: Key = ()) -> Iterator[Key]:

@@ -53,6 +53,7 @@ OTHERS = [
     ("[elements.27P]", "[elements.27]", 35, "at least one letter"),
     ("[elements.27P]", "[elements.IA]", 35, "a channel already uses this name"),
     ("format = 1", "format = 2", 2, "upgrade ied"),
+    ("format = 1", 'format = "1"', 2, "without quotes"),
     ("format = 1", "", 1, "add format = 1"),
     ("format = 1", 'format = 1\ntimezone = "Oslo"', 3, '"Europe/Oslo"'),
     ("50 Hz", "55 Hz", 6, '"50 Hz" or "60 Hz"'),
@@ -123,7 +124,8 @@ def test_mistake_in_a_device_file_is_placed_and_cured(good, bad, line, message):
     assert message in found
 
 
-def test_swapped_files_are_recognised():
+def test_swapped_and_empty_files_are_recognised():
+    assert "the file is empty" in refusal("")
     assert "this is a device file" in refusal(DEVICE)
     assert "this is a settings file" in refusal(SETTINGS, read_device)
 

@@ -22,6 +22,7 @@ SAVED = {
     "UTF-16 unmarked": lambda text: text.encode("utf-16-le"),
     "UTF-32": lambda text: text.encode("utf-32"),
     "Windows-1252": lambda text: text.encode("cp1252"),
+    "mixed": lambda text: text.encode() + "# 20 °C".encode("cp1252"),
     "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
     "CR": lambda text: text.replace("\n", "\r").encode(),
     "DOS end mark": lambda text: text.encode() + b"\x1a",
