@@ -23,6 +23,7 @@ cdef struct Detector:
 cdef struct Timing:
     Timer timer
     double travel, load_age
+    double resting  # 1 while every detector, timer and output is at rest
 
 
 cdef class Overcurrent(Element):
@@ -39,7 +40,7 @@ cdef class Overcurrent(Element):
         self.first = {"phase": 0, "neutral": NEUTRAL, "residual": RESIDUAL, "negative": NEGATIVE}[measure]
         self.count = 3 if measure == "phase" else 1
         self.torque = pins.input("torque_control")
-        self.timing = pins.memory("elapsed", "doubt_for", "travel", "load_age")
+        self.timing = pins.memory("elapsed", "doubt_for", "travel", "load_age", "resting")
         for k, lane in enumerate("ABC" if measure == "phase" else [measure]):
             names = "picked", "beyond_for", "hold", "spent", "load", "next_load"
             self.detectors[k] = pins.memory(*[f"{lane}.{name}" for name in names])
@@ -52,11 +53,27 @@ cdef class Overcurrent(Element):
     cdef void step(self, double* v) noexcept nogil:
         cdef Readings* r = <Readings*>(v + self.currents)
         cdef Timing* t = <Timing*>(v + self.timing)
+        t.load_age = t.load_age + 1 if t.load_age < r.period else 0
+        if not t.resting or t.load_age == 0 or not self.is_quiet(r):
+            self.work(v, r, t)
+
+    cdef inline bint is_quiet(self, Readings* r) noexcept nogil:
+        """Most samples are, and leave a resting element as it is."""
+        cdef int k
+        if r.clipped[0] + r.clipped[1] + r.clipped[2] + r.clipped[3] != 0:
+            return False
+        if self.first == NEGATIVE:
+            return r.negative.size < self.setting
+        for k in range(self.first, self.first + self.count):
+            if not (r.lane[k].size < self.setting and r.swing[k] < LIKELY * self.setting):
+                return False
+        return True
+
+    cdef inline void work(self, double* v, Readings* r, Timing* t) noexcept nogil:
         cdef double allowed = unless(v[self.torque], v[self.block])
         cdef double started = NO, cause = NO, largest = 0, size, swing, picked
         cdef Detector* d
         cdef int k
-        t.load_age = t.load_age + 1 if t.load_age < r.period else 0
         for k in range(self.count):
             d = <Detector*>(v + self.detectors[k])
             if d.hold > 0 and r.sample[self.first + k] != r.sample[self.first + k]:
@@ -70,6 +87,7 @@ cdef class Overcurrent(Element):
                 largest = size
             if self.count == 3:
                 v[self.phases[k]] = picked
+        t.resting = cause == NO and t.travel == 0 and self.is_quiet(r)
         v[self.pickup], cause = started, both(cause, allowed)
         if self.inverse:
             if cause == UNKNOWN and t.timer.doubt_for > LONG_DOUBT:

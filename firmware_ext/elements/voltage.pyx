@@ -4,13 +4,13 @@ from ied.firmware.element cimport Element
 from ied.firmware.elements.level cimport Level, confirmed
 from ied.firmware.elements.timer cimport Timer, timed_while, timer_memory
 from ied.firmware.measure.readings cimport Readings, settling
-from ied.firmware.truth cimport NO, YES, above, both, either, unless
+from ied.firmware.truth cimport NO, YES, above, both, delayed, either, unless
 
 cdef double HYSTERESIS = 0.02
 
 
 cdef class Voltage(Element):
-    cdef int voltages, count, timer
+    cdef int voltages, count, timer, live_for
     cdef int sizes[3]
     cdef int levels[3]
     cdef double setting, sign, floor, delay
@@ -23,7 +23,7 @@ cdef class Voltage(Element):
         super().__init__(pins)
         self.voltages, self.count, self.needs_all = voltages, len(sizes), needs_all
         self.setting, self.sign, self.floor, self.delay = pickup, -1 if under else 1, floor, delay
-        self.timer = timer_memory(pins, "")
+        self.timer, self.live_for = timer_memory(pins, ""), pins.memory("live_for")
         for k, slot in enumerate(sizes[:3]):
             self.sizes[k] = slot
             self.levels[k] = pins.memory(f"{k + 1}.picked", f"{k + 1}.beyond_for")
@@ -41,5 +41,7 @@ cdef class Voltage(Element):
             started = both(started, picked) if self.needs_all else either(started, picked)
             cause = either(cause, (<Level*>(v + self.levels[k])).picked)
             live = either(live, above(v[self.sizes[k]], self.floor))
+        if self.floor > 0:  # a returning voltage passes through the band on its way up
+            live = delayed(live, v + self.live_for, settle)
         v[self.pickup] = unless(both(started, live), v[self.block])
         v[self.operate] = timed_while(<Timer*>(v + self.timer), v[self.pickup], cause, self.delay)

@@ -23,7 +23,7 @@ cdef class Playback(Source):
 
     def __init__(self, times, analog, contacts, rated, skews_s, double nominal_hz, int64_t start=0):
         """Rows of `analog` and `contacts` are samples. The first is played on tick `start`."""
-        if analog.shape != (len(times), len(rated)) or len(contacts) != len(times) or len(skews_s) != len(rated):
+        if analog.shape != (len(times), len(rated)) or analog.shape != (len(contacts), len(skews_s)):
             raise ValueError("the arrays do not match")
         self.keep = times, analog, contacts
         self.times = <double*>address(times, "float64")
@@ -63,7 +63,8 @@ cdef class Frames(Source):
     def __init__(self, analog, quality, contacts, commands, automation, int64_t first=0):
         """Row 0 is frame `first`. `automation` may be None."""
         self.keep = analog, quality, contacts, commands, automation
-        if len({len(array) for array in self.keep if array is not None}) != 1 or analog.shape != quality.shape:
+        lengths = {len(array) for array in self.keep if array is not None}
+        if len(lengths) != 1 or analog.shape != quality.shape:
             raise ValueError("the arrays do not match")
         self.count, self.channels, self.contact_count = len(analog), analog.shape[1], contacts.shape[1]
         if self.channels > MAX_CHANNELS or self.contact_count > MAX_CONTACTS:

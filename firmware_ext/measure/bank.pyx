@@ -19,6 +19,7 @@ cdef enum:
     SMOOTH = 10  # an eighth of a cycle
     BLOCK = 20
 
+cdef double ZEROS[SUMS]
 cdef double SWING_TO_RMS = 1 / (2 * M_SQRT2 * 9.7475)  # the sum of SMOOTH samples of a unit sine
 
 
@@ -86,20 +87,19 @@ cdef class Bank:
         r.sample[RESIDUAL] = r.sample[0] + r.sample[1] + r.sample[2]
 
     cdef void accumulate(self, double* x, int at, Tuning* t) noexcept nogil:
+        cdef double* now = self.sums[at]
+        cdef double* before = &self.sums[at - 1][0] if at else &ZEROS[0]
         cdef double gain[SUMS]
         cdef int h, k
         for k in range(LANES):
-            gain[k] = x[k]
-            gain[LANES + k] = x[k] * x[k]
+            gain[k] = before[k] + x[k]
+            gain[LANES + k] = before[LANES + k] + x[k] * x[k]
         for h in range(HARMONICS):
             for k in range(LANES):
-                gain[(2 + 2 * h) * LANES + k] = x[k] * t.cos[h]
-                gain[(3 + 2 * h) * LANES + k] = -x[k] * t.sin[h]
-        if at:
-            for k in range(SUMS):
-                gain[k] += self.sums[at - 1][k]
+                gain[(2 + 2 * h) * LANES + k] = before[(2 + 2 * h) * LANES + k] + x[k] * t.cos[h]
+                gain[(3 + 2 * h) * LANES + k] = before[(3 + 2 * h) * LANES + k] - x[k] * t.sin[h]
         for k in range(SUMS):
-            self.sums[at][k] = gain[k]
+            now[k] = gain[k]
 
     cdef double latest(self, int at, int count, int lane) noexcept nogil:
         """The sum of a lane's last `count` samples."""
@@ -110,6 +110,9 @@ cdef class Bank:
         cdef double w[SUMS]
         cdef double scale[LANES]
         cdef double size[4 * LANES]
+        cdef double earlier[LANES]
+        cdef double real[LANES]
+        cdef double imaginary[LANES]
         cdef int whole = <int>t.period, h, k
         cdef double part = t.period - whole
         cdef double wrapped = (1 - part) * (at < whole) + part * (at <= whole)
@@ -117,7 +120,7 @@ cdef class Bank:
         cdef double* near = self.sums[(at - whole) & (LAP - 1)]
         cdef double* far = self.sums[(at - whole - 1) & (LAP - 1)]
         cdef double* lap = self.sums[LAP - 1]
-        cdef double* earlier = self.earlier[at % STAGGER]
+        cdef double half_cos = t.half_cos, half_sin = t.half_sin, cos = t.cos[0], sin = t.sin[0]
         cdef double per_sample = 1 / t.period, re, im, p, q, dc
         for k in range(SUMS):
             w[k] = now[k] - near[k] + part * (near[k] - far[k])
@@ -138,19 +141,22 @@ cdef class Bank:
         for k in range(LANES):
             r.rms[k] = sqrt(greater(w[LANES + k], 0) * t.period / 2) * scale[k]
         for k in range(LANES):
+            earlier[k], self.earlier[at & (STAGGER - 1)][k] = self.earlier[at & (STAGGER - 1)][k], w[k]
+        for k in range(LANES):  # on locals and without branches, so that the compiler pairs the lanes
             # A cycle's sum S holds only DC. Decaying by d a sample, it leaks S(1 - d) / (e^jw - d) into
             # the fundamental, and two staggered sums give (1 - d) / (1 + d) as p / q.
-            p = greater(fabs(earlier[k]) - fabs(w[k]), 0) if earlier[k] * w[k] > 0 else 0
-            q = STAGGER * (fabs(earlier[k]) + fabs(w[k])) * t.half_sin
-            earlier[k] = w[k]
+            p = greater(fabs(earlier[k]) - fabs(w[k]), 0)
+            p = p if earlier[k] * w[k] > 0 else 0
+            q = STAGGER * (fabs(earlier[k]) + fabs(w[k])) * half_sin
             dc = w[k] * p
-            p *= t.half_cos
+            p *= half_cos
             dc /= p * p + q * q + 1e-100
-            re = w[2 * LANES + k] * t.cos[0] - w[3 * LANES + k] * t.sin[0]
-            im = w[2 * LANES + k] * t.sin[0] + w[3 * LANES + k] * t.cos[0]
-            re -= dc * (p * t.half_cos - q * t.half_sin)
-            im += dc * (q * t.half_cos + p * t.half_sin)
-            put(&r.lane[k], re * scale[k], im * scale[k])
+            re = w[2 * LANES + k] * cos - w[3 * LANES + k] * sin - dc * (p * half_cos - q * half_sin)
+            im = w[2 * LANES + k] * sin + w[3 * LANES + k] * cos + dc * (q * half_cos + p * half_sin)
+            real[k], imaginary[k] = re * scale[k], im * scale[k]
+            size[k] = sqrt(re * re + im * im) * scale[k]
+        for k in range(LANES):
+            r.lane[k] = Phasor(size[k], real[k], imaginary[k])
 
     cdef void follow_swing(self, int64_t n, Readings* r) noexcept nogil:
         """Extremes are kept by quarter cycle, so the window is one to one and a quarter cycles."""

@@ -93,6 +93,6 @@ cdef inline int repeated(Flatness* f, double flat_for, double peak) noexcept nog
     if part(f) != TOP or flat_for < 2.2 * usual(f, FLANK) + 0.02:
         return 0
     # A coarse converter also flattens a peak, but the approach to it is gentle.
-    if size > peak and f.speed > size * (0.35 if flat_for > 0.1 else 1):
+    if size > peak and (flat_for > 0.2 or f.speed > size * (0.35 if flat_for > 0.1 else 1)):
         return CLIPPED
     return CLIPPED if f.speed > size > 0.1 * peak and flat_for > 0.25 else 0

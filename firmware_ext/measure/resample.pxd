@@ -16,6 +16,7 @@ cdef class Resampler:
     cdef int64_t pushed, cursor
     cdef double skew[MAX_CHANNELS]
     cdef double most_ahead
+    cdef bint has_skew
     cdef double times[HISTORY]
     cdef double weights[HISTORY]
     cdef double* values

@@ -6,7 +6,9 @@ from libc.math cimport M_PI, NAN, fabs, sin
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from ied.firmware.frame cimport CONTACT_UNKNOWN, CYCLE, IMPLAUSIBLE, MAX_CHANNELS, MAX_CONTACTS, MISSING, Frame
+from ied.firmware.frame cimport (
+    CONTACT_UNKNOWN, CYCLE, IMPLAUSIBLE, MAX_CHANNELS, MAX_CONTACTS, MISSING, Frame,
+)
 
 cdef double TICK = 1.0 / CYCLE
 cdef double SAME = 1e-7  # two times this close are one
@@ -19,6 +21,7 @@ cdef class Resampler:
         if len(skews) > MAX_CHANNELS or contacts > MAX_CONTACTS:
             raise ValueError("too many channels")
         self.count, self.contacts, self.cursor = len(skews), contacts, -1
+        self.has_skew = any(skews)
         for k, skew in enumerate(skews):
             self.skew[k] = skew
             self.most_ahead = max(self.most_ahead, -skew)
@@ -60,6 +63,12 @@ cdef class Resampler:
         memcpy(frame.contact, self.states + (at & (HISTORY - 1)) * self.contacts, self.contacts)
         cdef int taps = 0, k, j, place, flags
         cdef double total
+        if not (faster or self.has_skew) and self.time(at) >= t - SAME:  # a sample falls on the tick
+            place = (at & (HISTORY - 1)) * self.count
+            for k in range(self.count):
+                frame.quality[k] = flags = self.quality[place + k]
+                frame.analog[k] = NAN if flags & (MISSING | IMPLAUSIBLE) else self.values[place + k]
+            return True
         for k in range(self.count):
             if k == 0 or self.skew[k] != self.skew[k - 1]:
                 if faster:

@@ -21,7 +21,9 @@ class Breaker(ElementSettings):
     closed: Equation | None = setting(None, "The 52a contact.")
     block_close: Equation = setting("FALSE", "Bars closing, and not tripping.")
     reset: Equation = setting("CONTROL.reset", "Releases a sealed trip and clears NAME.close_failed.")
-    pickup: Annotated[float, level("A", "0.005 pu", "10 pu")] = setting("0.05 pu", "Current that keeps the seal.")
+    pickup: Annotated[float, level("A", "0.005 pu", "10 pu")] = setting(
+        "0.05 pu", "Current that keeps the seal."
+    )
     min_trip: Pulse = setting("100 ms", "The shortest trip pulse.")
     min_close: Pulse = setting("100 ms", "The shortest close pulse.")
     close_timeout: Pulse = setting("1 s", "When to give up waiting for `closed`.")
@@ -37,7 +39,9 @@ class Breaker(ElementSettings):
 
     def build(self, pins: Pins) -> object:
         times = map(pins.samples, (self.min_trip, self.min_close, self.close_timeout))
-        return breaker_control.Breaker(pins, pins.currents(self.currents), self.pickup, bool(self.closed), *times)
+        return breaker_control.Breaker(
+            pins, pins.currents(self.currents), self.pickup, bool(self.closed), *times
+        )
 
 
 class Lockout(ElementSettings):

@@ -17,7 +17,9 @@ class BreakerFailure(ElementSettings):
     currents: SetName = setting("", "The current through the breaker.")
     initiate: Equation | None = setting(None, "Starts the timers of all three poles.")
     initiate_poles: PerPole | None = setting(None, "Starts the timer of pole A, B or C alone.")
-    initiate_no_current: Equation | None = setting(None, "A trip that may have no current; judged by `closed`.")
+    initiate_no_current: Equation | None = setting(
+        None, "A trip that may have no current; judged by `closed`."
+    )
     closed: Equation | None = setting(None, "The 52a contact.")
     pickup: Detector = setting("0.1 pu", "Current above this is flowing.")
     delay: Annotated[float, amount("s", "1 cyc", "60 s")] = setting(..., "From the initiate to the failure.")
@@ -28,7 +30,9 @@ class BreakerFailure(ElementSettings):
         if not (self.initiate or self.initiate_poles or self.initiate_no_current):
             raise KeyProblem('nothing starts this element; add it, like initiate = "TRIP"', "initiate")
         if self.initiate_no_current and not self.closed:
-            raise KeyProblem('this path is judged by the 52a contact; add closed = "52A"', "initiate_no_current")
+            raise KeyProblem(
+                'this path is judged by the 52a contact; add closed = "52A"', "initiate_no_current"
+            )
         if self.closed and not self.initiate_no_current:
             raise KeyProblem("only initiate_no_current uses this contact; add that, or remove this", "closed")
         if self.retrip_delay >= self.delay:

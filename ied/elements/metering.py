@@ -74,7 +74,9 @@ class Metering:
     def _voltages_of(self, each: TransformerSet) -> str | None:
         if not isinstance(each, CurrentSet):
             return None
-        return each.voltages or (next(iter(self._settings.voltages)) if len(self._settings.voltages) == 1 else None)
+        return each.voltages or (
+            next(iter(self._settings.voltages)) if len(self._settings.voltages) == 1 else None
+        )
 
     def _add(self, owner: str, point: Point, bare: bool, own_name: str | None = None) -> None:
         """`owner.NAME` always works. The short name yields to any name of the user's."""
@@ -93,8 +95,12 @@ class Metering:
         first = name == next(iter(getattr(self._settings, f"{each.kind}s")))
         wired = dict(zip((*each.measured, "N"), each.names, strict=False))
 
-        def phasor(short: str, offset: int, meaning: str, measure: str = "phase", own: str | None = None) -> None:
-            point = Point(short, place + offset, f"{name}: {meaning} {each.kind}", unit, each.base(measure), True)
+        def phasor(
+            short: str, offset: int, meaning: str, measure: str = "phase", own: str | None = None
+        ) -> None:
+            point = Point(
+                short, place + offset, f"{name}: {meaning} {each.kind}", unit, each.base(measure), True
+            )
             self._add(name, point, first, own)
 
         for lane, phase in enumerate("ABCN"):
@@ -103,9 +109,14 @@ class Metering:
             own, measure = wired.get(phase), "neutral" if phase == "N" else "phase"
             meaning = "neutral" if phase == "N" else f"phase {phase}"
             phasor(letter + phase, OFFSETS["lane"][lane], meaning, measure, own)
-            for part, what in {"rms": "true rms", **{f"h{n}": f"{w} harmonic" for n, w in _ORDINALS.items()}}.items():
+            for part, what in {
+                "rms": "true rms",
+                **{f"h{n}": f"{w} harmonic" for n, w in _ORDINALS.items()},
+            }.items():
                 text = f"{name}: {meaning} {each.kind}, {what}"
-                point = Point(f"{letter}{phase}.{part}", place + OFFSETS[part][lane], text, unit, each.base(measure))
+                point = Point(
+                    f"{letter}{phase}.{part}", place + OFFSETS[part][lane], text, unit, each.base(measure)
+                )
                 self._add(name, point, first, own and f"{own}.{part}")
         phasor(f"{letter}1", OFFSETS["positive"][0], "positive-sequence")
         phasor(f"{letter}2", OFFSETS["negative"][0], "negative-sequence")
@@ -119,5 +130,7 @@ class Metering:
             i, v = each.base(), self._settings.voltages[voltages].base()
             base = Base(i.ratio * v.ratio, 3 * i.rated * v.rated)
             for (short, unit, meaning), offset in zip(_POWER, OFFSETS["power"], strict=False):
-                self._add(name, Point(short, place + offset, f"{name}: three-phase {meaning}", unit, base), first)
+                self._add(
+                    name, Point(short, place + offset, f"{name}: three-phase {meaning}", unit, base), first
+                )
             self._add(name, Point("PF", place + OFFSETS["power"][3], f"{name}: P / S", ""), first)

@@ -47,10 +47,14 @@ class Overcurrent(ElementSettings):
 
     currents: SetName = setting("", "The current set.")
     measure: Literal["phase", "residual", "neutral", "negative"] = setting("phase", "Phases, 3I0, IN or I2.")
-    pickup: Annotated[float, level("A", "0.002 pu", "500 pu")] = setting(..., "The rms fundamental to exceed.")
+    pickup: Annotated[float, level("A", "0.002 pu", "500 pu")] = setting(
+        ..., "The rms fundamental to exceed."
+    )
     delay: Seconds = setting("0 s", "Definite time after pickup, or after the curve's time.")
     curve: Annotated[str | None, BeforeValidator(_curve)] = setting(None, "An inverse-time curve.")
-    time_dial: Annotated[float, Field(ge=0.01, le=100)] | None = setting(None, "Multiplies the curve's times.")
+    time_dial: Annotated[float, Field(ge=0.01, le=100)] | None = setting(
+        None, "Multiplies the curve's times."
+    )
     constants: Constants | None = setting(None, 'For curve = "custom".')
     reset: Literal["instant", "disk"] = setting("instant", "How a curve forgets its travel below pickup.")
     torque_control: Equation = setting("TRUE", "The element runs only while this is true.")
@@ -66,14 +70,20 @@ class Overcurrent(ElementSettings):
         if self.curve and self.time_dial is None:
             raise KeyProblem("a curve needs a time dial, which has no safe default; add time_dial", "curve")
         if self.curve == "custom" and not self.constants:
-            raise KeyProblem("a custom curve needs constants; add constants = { a = 0.14, p = 0.02 }", "curve")
+            raise KeyProblem(
+                "a custom curve needs constants; add constants = { a = 0.14, p = 0.02 }", "curve"
+            )
         if self.constants and self.curve != "custom":
-            raise KeyProblem('constants belong to a custom curve; set curve = "custom", or remove them', "constants")
+            raise KeyProblem(
+                'constants belong to a custom curve; set curve = "custom", or remove them', "constants"
+            )
         if self.constants and self.reset == "disk" and not self.constants.tr:
             raise KeyProblem("a disk needs a reset constant; add tr to the constants", "reset")
         for key, is_set in (("time_dial", self.time_dial), ("reset", self.reset == "disk")):
             if is_set and not self.curve:
-                raise KeyProblem(f"without a curve this element is instantaneous; add curve, or remove {key}", key)
+                raise KeyProblem(
+                    f"without a curve this element is instantaneous; add curve, or remove {key}", key
+                )
         return self
 
     def bits(self) -> dict[str, str]:

@@ -18,7 +18,9 @@ class PoleDisagreement(ElementSettings):
     closed: PerPole | None = setting(None, "The 52a contact of each pole.")
     open_below: Threshold = setting(None, "A pole with less current than this is open.")
     closed_above: Threshold = setting(None, "A pole with more current than this is closed.")
-    delay: Annotated[float, amount("s", "2 cyc", "60 s")] = setting(..., "Longer than any single-pole dead time.")
+    delay: Annotated[float, amount("s", "2 cyc", "60 s")] = setting(
+        ..., "Longer than any single-pole dead time."
+    )
 
     @model_validator(mode="after")
     def _has_evidence(self) -> Self:

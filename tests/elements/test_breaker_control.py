@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from injection import CT, clock, record, relay
-from measure.shots import Shot, balanced, during, element, inputs
 
 from ied.errors import InputError
 from ied.relay import extract
 from ied.replay.feed import Feed
 from ied.replay.run import Bench
+from injection import CT, clock, record, relay
+from measure.shots import Shot, balanced, during, element, inputs
 
 T = clock(2)
 NEVER = (9, 9)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from injection import CT, clock, relay
-from measure.shots import PEAK, Shot, balanced, during, element, inputs
 
 from ied.errors import InputError
+from injection import CT, clock, relay
+from measure.shots import PEAK, Shot, balanced, during, element, inputs
 
 T = clock(0.6)
 BFI = {"BFI": during(T, 0.1)}
@@ -15,7 +15,9 @@ angles = st.floats(0, 2 * np.pi)
 
 
 def failure(contacts=("BFI",), **settings):
-    settings = settings if any(key.startswith("initiate") for key in settings) else settings | {"initiate": "BFI"}
+    settings = (
+        settings if any(key.startswith("initiate") for key in settings) else settings | {"initiate": "BFI"}
+    )
     return relay(inputs(*contacts) + element("BF", "breaker_failure", delay="100 ms", **settings))
 
 
@@ -82,7 +84,10 @@ def test_a_trip_without_current_is_judged_by_the_contact(opens_at, due):
 @pytest.mark.parametrize("multiple", [0, 5])
 @pytest.mark.parametrize(("opens_at", "due"), [(0.46, np.inf), (1, 0.5)])
 def test_a_breaker_closed_onto_a_standing_trip_gets_its_whole_time(multiple, opens_at, due):
-    device, closed = failure(("BFI", "52A"), initiate_no_current="BFI", closed="52A"), during(T, 0.4, opens_at)
+    device, closed = (
+        failure(("BFI", "52A"), initiate_no_current="BFI", closed="52A"),
+        during(T, 0.4, opens_at),
+    )
     shot = Shot(device, T, balanced(multiple * CT * closed, T), contacts=BFI | {"52A": closed})
     assert shot.rise("BF") == pytest.approx(due, abs=0.0006)
 
@@ -90,7 +95,9 @@ def test_a_breaker_closed_onto_a_standing_trip_gets_its_whole_time(multiple, ope
 @pytest.mark.parametrize(("back", "due"), [(0, np.inf), (5, 0.321)])
 def test_the_timer_runs_through_a_gap_but_the_output_waits_for_a_sure_current(back, due):
     size = np.select([T < 0.15, T < 0.3], [5, np.nan], back)
-    assert Shot(failure(), T, balanced(size * CT, T), contacts=BFI).rise("BF") == pytest.approx(due, abs=0.002)
+    assert Shot(failure(), T, balanced(size * CT, T), contacts=BFI).rise("BF") == pytest.approx(
+        due, abs=0.002
+    )
 
 
 def test_a_new_trip_after_a_long_gap_gets_its_whole_time():

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from injection import VOLTS, clock, relay
-from measure.shots import Shot, balanced, during, element, swept
 
 from ied.errors import InputError
+from injection import VOLTS, clock, relay
+from measure.shots import Shot, balanced, during, element, swept
 
 angles = st.floats(0, 2 * np.pi)
 

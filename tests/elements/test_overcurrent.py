@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from injection import CT, NEGATIVE, POSITIVE, WIRING, clock, relay, sines
-from measure.shots import PEAK, Shot, balanced, during, element, inputs
 
 from ied.errors import InputError
+from injection import CT, NEGATIVE, POSITIVE, WIRING, clock, relay, sines
+from measure.shots import PEAK, Shot, balanced, during, element, inputs
 
 CYCLE = 0.02
 # The published constants A, B, p and tr.
@@ -108,7 +108,10 @@ def test_a_held_off_element_does_not_precharge(key):
 @pytest.mark.parametrize("m", [0.995, 1.005])
 def test_pickup_is_within_half_a_percent(measure, m):
     wiring = WIRING.replace('"600:5"', '"600:5"\nneutral = { channel = "IN", ratio = "50:1" }')
-    device, t = relay(element("OC", "overcurrent", measure=measure, pickup="30 A pri"), wiring=wiring), clock(0.3)
+    device, t = (
+        relay(element("OC", "overcurrent", measure=measure, pickup="30 A pri"), wiring=wiring),
+        clock(0.3),
+    )
     added = {"phase": [0, 1, 0], "residual": [0, 0, 1], "negative": NEGATIVE, "neutral": [0, 0, 0]}[measure]
     phasors = 30 * m * np.array(added) + (0 if measure == "phase" else 300 * POSITIVE)
     shot = Shot(device, t, sines(phasors, t), IN=sines([30 * m * (measure == "neutral")], t)[0])
@@ -134,7 +137,9 @@ def test_operate_time_and_faulted_phase(angle, case, tau):
 @given(angles, angles, st.floats(0, 0.9), st.floats(0.001, 0.5))
 def test_offset_overreaches_by_under_five_percent_whatever_the_load(angle, shift, load, tau):
     t, turn = clock(0.25), POSITIVE * np.exp(1j * angle)
-    assert not Shot(overcurrent(), t, offset_fault(t, load * turn, 0.95 * turn * np.exp(1j * shift), tau)).started
+    assert not Shot(
+        overcurrent(), t, offset_fault(t, load * turn, 0.95 * turn * np.exp(1j * shift), tau)
+    ).started
 
 
 @pytest.mark.parametrize("m", [1.5, 20])
@@ -159,7 +164,9 @@ def test_inrush_with_a_fundamental_below_pickup_does_not_trip(degrees, m):
     assert not Shot(overcurrent(), t, np.outer([1, -1, 0], pulses) * m * CT / fundamental).started
 
 
-@pytest.mark.parametrize(("hz", "peak", "fast"), [(150, 2.5, True), (300, 4, True), (600, 8, True), (300, 20, False)])
+@pytest.mark.parametrize(
+    ("hz", "peak", "fast"), [(150, 2.5, True), (300, 4, True), (600, 8, True), (300, 20, False)]
+)
 def test_capacitor_ringing_does_not_trip(hz, peak, fast):
     t = clock(0.3, 20000)
     since = np.maximum(t - 0.1, 0)

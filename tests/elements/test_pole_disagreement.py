@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from injection import CT, clock, relay
-from measure.shots import Shot, balanced, during, element, inputs
 
 from ied.errors import InputError
+from injection import CT, clock, relay
+from measure.shots import Shot, balanced, during, element, inputs
 
 T = clock(2.5)
 POLES = ["52AA", "52AB", "52AC"]
@@ -16,7 +16,9 @@ def by_contacts(opens_at, t=T):
 
 def by_currents(size, **settings):
     settings = {"open_below": "0.02 pu", "closed_above": "0.06 pu"} | settings
-    return Shot(relay(element("PD", "pole_disagreement", delay="300 ms", **settings)), T, balanced(size * CT, T))
+    return Shot(
+        relay(element("PD", "pole_disagreement", delay="300 ms", **settings)), T, balanced(size * CT, T)
+    )
 
 
 @pytest.mark.parametrize("opens_at", [(0.1, 9, 9), (0.1, 9, 0.1)])

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from injection import NEGATIVE, POSITIVE, VOLTS, WIRING, clock, relay, sines
-from measure.shots import Shot, balanced, during, element
 
 from ied.errors import InputError
+from injection import NEGATIVE, POSITIVE, VOLTS, WIRING, clock, relay, sines
+from measure.shots import Shot, balanced, during, element
 
 WITH_NEUTRAL = WIRING + 'neutral = { channel = "VN", ratio = "8000:100" }\n'
 # Phase voltages that put 1 V on each measure, and a background that puts none.
@@ -79,7 +79,7 @@ def test_a_phase_jump_starts_nothing(angle, jump):
 
 
 def test_a_dead_bus_rests_below_min_voltage_also_as_it_dies_and_returns():
-    assert not Shot(under(min_voltage="10 %", delay="30 ms"), *sag(0.6, (0.1, 0), (0.4, 1))).operated
+    assert not Shot(under(min_voltage="10 %"), *sag(0.6, (0.1, 0), (0.4, 1))).started
 
 
 def test_one_dead_phase_is_no_dead_bus():

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from injection import CT, POSITIVE, VOLTS, record, sines
 
 from ied.replay.feed import Feed
 from ied.replay.history import unpack
 from ied.replay.run import Bench
+from injection import CT, POSITIVE, VOLTS, record, sines
 
 PEAK = math.sqrt(2)
 
@@ -52,7 +52,9 @@ class Shot:
         self.started = {name for name in relay.protecting if self.bits[f"{name}.pickup"].any()}
         self.operated = {name for name in relay.protecting if self.bits[name].any()}
         self.flags = {
-            flag for flag in ("missing", "stale", "implausible", "clipped") if self.bits[f"RELAY.{flag}"].any()
+            flag
+            for flag in ("missing", "stale", "implausible", "clipped")
+            if self.bits[f"RELAY.{flag}"].any()
         }
 
     def edges(self, bit, state=True):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from injection import CT, NEGATIVE, POSITIVE, VOLTS, WIRING, A, clock, inject, record, relay, sines, watch
 
+from injection import CT, NEGATIVE, POSITIVE, VOLTS, WIRING, A, clock, inject, record, relay, sines, watch
 from measure.shots import PEAK, Shot, balanced, during
 
 seeds, nominals = st.integers(0, 2**32 - 1), st.sampled_from([50, 60])
@@ -18,7 +18,12 @@ def fourier(x, harmonic=1):
 
 
 def unbalanced(rng, rated):
-    return rated * POSITIVE * rng.uniform(0.5, 1.5, 3) * np.exp(1j * (rng.uniform(-0.5, 0.5, 3) + rng.uniform(0, 7)))
+    return (
+        rated
+        * POSITIVE
+        * rng.uniform(0.5, 1.5, 3)
+        * np.exp(1j * (rng.uniform(-0.5, 0.5, 3) + rng.uniform(0, 7)))
+    )
 
 
 def distorted(rng, fundamental, t, hz, share):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from injection import CT, VOLTS, clock, record, relay, sines, watch
 
+from injection import CT, VOLTS, clock, record, relay, sines, watch
 from measure.shots import PEAK, Shot, balanced, during, element, healthy
 
 RATES = [200, 400, 600, 960, 1200, 3195, 4000, 4001, 4800, 12800, 96000, 1_000_000]

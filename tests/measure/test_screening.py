@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from injection import CT, POSITIVE, VOLTS, clock, relay, sines
 
+from injection import CT, POSITIVE, VOLTS, clock, relay, sines
 from measure.shots import PEAK, Shot, balanced, during, element, healthy
 
 RATES = [200, 300, 600, 1000, 2400, 4000, 4800, 12800, 100_000]
@@ -64,7 +64,10 @@ def test_a_wild_sample_just_after_a_gap_starts_nothing(rate, place):
 
 @given(rates, st.integers(0, 2), wild)
 def test_one_wild_sample_is_no_breaker_failure(rate, channel, size):
-    device, t = relay(element("BF", "breaker_failure", initiate="TRUE", delay="1 cyc", pickup="0.03 pu")), clock(0.2, rate)
+    device, t = (
+        relay(element("BF", "breaker_failure", initiate="TRUE", delay="1 cyc", pickup="0.03 pu")),
+        clock(0.2, rate),
+    )
     i = np.zeros((3, len(t)))
     i[channel, len(t) // 2] = size * CT
     assert not Shot(device, t, i).started

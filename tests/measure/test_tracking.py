@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from injection import CT, VOLTS, clock, record, relay, watch
 
+from injection import CT, VOLTS, clock, record, relay, watch
 from measure.shots import Shot, balanced, during, element, healthy, swept
 
 
@@ -23,7 +23,7 @@ def test_tracks_from_15_to_70_hz(nominal, hz, with_voltages):
 def test_a_ramp_gives_its_slope_and_a_frequency_under_three_cycles_old(slope):
     t = clock(0.8)
     hz = 50 + slope * t
-    got = watch(relay(""), record(t, None, balanced(VOLTS, t, 0, swept(hz, t) [None])), ["F", "DFDT"], 20)
+    got = watch(relay(""), record(t, None, balanced(VOLTS, t, 0, swept(hz, t)[None])), ["F", "DFDT"], 20)
     assert got["DFDT"][60:] == pytest.approx(slope, abs=0.01, rel=0.01)
     assert abs(got["F"] - hz[19::20])[60:].max() < 0.005 + abs(slope) * 3 / hz.min()
 
