@@ -75,5 +75,10 @@ class Block:
         return self.points.get(name) or self.aliases.get(name)
 
     @property
+    def hidden(self) -> set[str]:
+        """Bits that the recorder and the automation need, and people do not."""
+        return {point.name for point in self.points.values() if point.hidden}
+
+    @property
     def bits(self) -> list[Point]:
         return [point for point in self.points.values() if point.is_bit]

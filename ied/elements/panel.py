@@ -35,6 +35,7 @@ class Panel:
         bit = block.memory("bit", name)
         block.add(Point(name, bit, "contact input", shown=memory, first_edge=f"{name}.settling"))
         block.add(Point(f"{name}.settling", memory + 1, "its debounce timer is running", hidden=True))
+        block.add(Point(f"{name}.known", memory + 2, "its state is not in doubt", hidden=True))
         samples = self._settings.samples(self._settings.inputs[name].debounce)
         return Step(Op.CALL, (bit,), (), ("inputs", name), element=panel.Debounce(raw, bit, memory, samples))
 

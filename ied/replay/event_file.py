@@ -40,7 +40,7 @@ def write_event(
 ) -> None:
     relay, rows = history.relay, history.rows
     settings = relay.settings
-    digital = dict(history.shown)
+    digital = history.shown | {name: history.bits[name] for name in relay.automation.results}
     for n, name in enumerate(relay.panel.inputs):
         digital[f"{name}.raw"] = rows["contact"][:, n] > CONTACT_UNKNOWN
     flags = {

@@ -52,7 +52,8 @@ class History:
 
     @cached_property
     def shown(self) -> Bits:
-        return {name: states for name, states in self.bits.items() if not name.endswith(".settling")}
+        hidden = self.relay.block.hidden
+        return {name: states for name, states in self.bits.items() if name not in hidden}
 
     def stamp(self, row: int) -> float:
         return round(float(self.times[row]), 9)

@@ -53,11 +53,18 @@ class AutomationTask:
             relay.restore(values, self._state)  # newer than what a reload carried over
             relay.automation.set_clock(values, segment.time_of(start + len(rows))[0])
             slots = [bit.slot for bit in relay.bits]
+            points = relay.block.points
+            inputs, known = (
+                [points[name + end].slot for name in relay.panel.inputs] for end in ("", ".known")
+            )
             changed = np.flatnonzero((rows["bits"][1:] != rows["bits"][:-1]).any(axis=1))
             last = -1
             # The row before each change too, so that a timer counts all the time up to it.
             for n in sorted({0, *changed.tolist(), *(changed + 1).tolist(), len(rows) - 1}):
                 values[slots] = truth(rows["bits"][n], len(slots))
+                values[inputs] = np.where(
+                    values[known], values[inputs], 0.5
+                )  # a row shows the last sure state
                 relay.automation.program.evaluate(values, n - last)
                 last = n
             _publish(relay, values, self._live, segment, generation)

@@ -35,7 +35,8 @@ class SequenceLog:
         triggers: list[int] = []
         if not start or changes or (rows["bits"] != rows["bits"][0]).any() or np.ptp(rows["generation"]):
             bits = unpack(rows, segment.relay)
-            changes += self._changes(bits, first, at_start=not start)
+            hidden = {name for g in np.unique(rows["generation"]) for name in segment.relay(g).block.hidden}
+            changes += self._changes(bits, hidden, first, at_start=not start)
             # What is up from the first sample was retained, and has its record already.
             triggers = [first + n for name in TRIGGERS for n in edges(bits[name], True) if bits[name][n]]
             for n in np.flatnonzero(np.diff(rows["generation"])):
@@ -53,12 +54,12 @@ class SequenceLog:
             self.upto = end + 1
             self._store.log(self._segment.name, self.upto, [self._change(end, "RELAY.running", False)], [])
 
-    def _changes(self, bits: Bits, first: int, at_start: bool) -> list[Change]:
+    def _changes(self, bits: Bits, hidden: set[str], first: int, at_start: bool) -> list[Change]:
         found = []
         second = first // self._segment.rate
         self._counts = Counter({key: count for key, count in self._counts.items() if key[1] >= second})
         for name, states in bits.items():
-            rows = [] if name.endswith(".settling") else edges(states, bool(states[0]) and not at_start)
+            rows = [] if name in hidden else edges(states, bool(states[0]) and not at_start)
             for n in rows:
                 key = name, (first + n) // self._segment.rate
                 self._counts[key] += 1

@@ -130,3 +130,10 @@ def test_automation_sees_a_one_sample_pulse_and_outlives_its_process(relay):
     assert [change.state for change in relay.sequence("SEEN")] == [True]
     relay.start()
     assert "SEEN" in relay.wait_for(0.01)["bits"]
+
+
+def test_automation_does_not_take_a_contact_with_no_data_for_open(relay):
+    settings = '[inputs]\n52A = {}\n[automation]\nOPEN = "NOT 52A"\nSHUT = "52A"\n[logic]\nTRIP = "OPEN"'
+    relay.start(settings, fault(1, 9, 9, contacts={"52A": [1] * 4000}), 'start_after = "1 s"')
+    until(lambda: relay.sequence("SHUT")[1:])
+    assert relay.sequence("TRIP") == relay.sequence("OPEN") == []
