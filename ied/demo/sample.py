@@ -4,8 +4,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ied.records.record import AnalogChannel, Record
+from ied.records.record import Record
 from ied.relay import Relay
+from ied.replay.event_file import analog_channels
 
 FAULT_AT_S = 2.0
 LENGTH_S = 4.0
@@ -29,20 +30,11 @@ def sample_record(relay: Relay, clears_after_s: float, contacts: dict[str, tuple
         row[zero:] = 0
     voltages[0, start : zeros[0]] *= 0.55
     noise = np.random.default_rng(0)
-    channels, analog = [], []
-    for channel in settings.channels:
-        is_current = channel.kind == "current"
-        primary, secondary = (settings.currents if is_current else settings.voltages)[channel.group].ratio
-        channels.append(
-            AnalogChannel(
-                channel.name, "A" if is_current else "V", channel.phase, "", primary, secondary, True
-            )
-        )
-        per_unit = (currents if is_current else voltages)["ABC".index(channel.phase)]
-        analog.append(channel.rated * noise.normal(per_unit, 0.0005))
+    waves = {"current": currents, "voltage": voltages}
+    analog = [c.rated * noise.normal(waves[c.kind]["ABC".index(c.phase)], 0.0005) for c in settings.channels]
     digital = np.array([(t >= closes) & (t < opens) for closes, opens in contacts.values()], np.uint8)
     began = datetime(2020, 1, 1, tzinfo=UTC)
     return Record(
         settings.name, "made-up fault", settings.nominal_hz, began, FAULT_AT_S, t,
-        channels, np.array(analog), list(contacts), digital,
+        analog_channels(settings), np.array(analog), list(contacts), digital,
     )  # fmt: skip

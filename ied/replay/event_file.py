@@ -18,6 +18,7 @@ from ied.relay import Relay, State
 from ied.replay.feed import CONTACT_UNKNOWN
 from ied.replay.history import QUALITY, History, Rows
 from ied.replay.summary import Summary
+from ied.settings.wiring import Wiring
 
 FORMAT = 1
 DEVICE = "ied"
@@ -63,8 +64,6 @@ def write_event(
         "state": resume.state,
         "lead_in": base64.b64encode(zlib.compress(lead_in)).decode(),
     }
-    ratios = {name: each.neutral.ratio if each.neutral and name == each.neutral.channel else each.ratio
-              for _, each in settings.sets for name in each.names}  # fmt: skip
     record = Record(
         station=settings.name,
         device=DEVICE,
@@ -72,12 +71,7 @@ def write_event(
         start=start,
         trigger_s=summary["trigger_s"],
         times=np.arange(len(rows)) / settings.rate,
-        analog_channels=[
-            AnalogChannel(
-                c.name, "A" if c.kind == "current" else "V", c.phase, c.group, *ratios[c.name], True
-            )
-            for c in settings.channels
-        ],
+        analog_channels=analog_channels(settings),
         analog=rows["analog"].T.astype(float),
         digital_channels=list(digital),
         digital=np.array(list(digital.values()), np.uint8),
@@ -85,6 +79,17 @@ def write_event(
         clock_synchronised=summary["clock_synchronised"],
     )
     write_record(record, path)
+
+
+def analog_channels(wiring: Wiring) -> list[AnalogChannel]:
+    """For a record of primary values."""
+    found = []
+    for channel in wiring.channels:
+        each = (wiring.currents if channel.kind == "current" else wiring.voltages)[channel.group]
+        ratio = each.neutral.ratio if each.neutral and channel.phase == "N" else each.ratio
+        unit = "A" if channel.kind == "current" else "V"
+        found.append(AnalogChannel(channel.name, unit, channel.phase, channel.group, *ratio, True))
+    return found
 
 
 def _flag(relay: Relay, channel: int, flag: str) -> str:

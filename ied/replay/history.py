@@ -37,6 +37,12 @@ def unpack(rows: Rows, relay_of: Callable[[int], Relay]) -> Bits:
     return bits
 
 
+def changes_in(rows: Rows) -> Rows:
+    """The first row, and each whose bits differ from those of the row before."""
+    bits = rows["bits"]
+    return rows[np.unique([0, *(np.flatnonzero(bits[1:] != bits[:-1]) // bits.shape[1] + 1)])]
+
+
 def edges(states: NDArray[np.bool_], before: bool) -> list[int]:
     found: list[int] = np.flatnonzero(np.diff(states, prepend=before)).tolist()
     return found

@@ -1,0 +1,1 @@
+"""The test set's signal generator."""

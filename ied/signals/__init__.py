@@ -1,0 +1,1 @@
+"""What the test set can play: states, breakers, CTs, CVTs and converters."""

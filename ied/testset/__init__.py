@@ -1,0 +1,1 @@
+"""Injection: test plans, commissioning, and their reports."""
