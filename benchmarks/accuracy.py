@@ -2,6 +2,7 @@
 
 import sys
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,7 +66,7 @@ def measurement() -> bool:
     near = [(n, n + offset) for n in RELAYS for offset in np.linspace(-5, 5, 15)]
     close = [(n, n + offset) for n in RELAYS for offset in (-0.2, -0.05, 0.05, 0.2)]
     wide = list(product(RELAYS, np.linspace(15, 70, 12)))
-    cases = [
+    cases: list[tuple[str, bool, Any, Any]] = [
         ("within 5 Hz", True, near, (80,)),
         ("within 5 Hz, harmonics", True, near, (80, 0.05)),
         ("within 5 Hz, harmonics, currents alone", True, near, (80, 0.05, 0, 0)),
