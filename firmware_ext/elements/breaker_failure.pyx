@@ -15,7 +15,7 @@ cdef struct Pole:
 
 
 cdef class BreakerFailure(Element):
-    """The timers run from the initiate, also through briefly doubtful currents. The output needs a sure one."""
+    """The timers run from the initiate, also through a short doubt. The output needs a sure current."""
 
     cdef int currents, initiate, initiate_no_current, closed, retrip
     cdef int paths[4]
