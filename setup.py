@@ -54,7 +54,7 @@ SOURCES = sorted(FIRMWARE.rglob("*.pyx"))
 setup(
     packages=[*find_packages(include=["ied", "ied.*"]), "ied.config"],
     package_dir={"ied": "ied", "ied.config": "config"},
-    package_data={"": ["*.pyi", "py.typed", "*.toml", "*.lark", "templates/*"]},
+    package_data={"": ["*.pyi", "py.typed", "*.toml", "*.lark", "templates/*", "networks/*"]},
     include_package_data=False,
     ext_modules=[extension(source, FIRMWARE) for source in SOURCES],
     cmdclass={"build_ext": BuildFirmware},
