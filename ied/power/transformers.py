@@ -83,28 +83,30 @@ def make_bank(
     ratio = np.array([buses[bus] / volts for bus, volts in zip(table.buses, rated, strict=False)])
     turn = np.array([cmath.rect(1, math.pi / 6 * shift(winding, rotation)) for winding in wound[:ends]])
     # A shift of 60, 180 or 300 deg between two wyes is made by reversing the coils.
-    polarity = np.array([(-1) ** (winding.clock // 2) for winding in wound[:ends]])
+    polarity = [(-1) ** (winding.clock // 2) for winding in wound]
     positive = _admittance(np.diag(star[:ends]), [np.ones(ends)])
     zero = _zero_sequence(table, wound, plates, star0, _neutrals(table, wound, coils))
+    # No zero sequence passes a delta's terminals.
+    t0 = ratio * polarity[:ends] * [winding.shape != "d" for winding in wound[:ends]]
     y = np.zeros((3 * ends, 3 * ends), complex)
-    for sequence, (inner, t) in enumerate(
-        [(zero, ratio * polarity), (positive, ratio * turn), (positive, ratio * turn.conj())]
-    ):
-        if sequence == 0:
-            t = t * [winding.shape != "d" for winding in wound[:ends]]
-            currents = zero[: len(wound), :ends] * t
-            currents[:ends] *= polarity[:, None]
-        y[sequence::3, sequence::3] = t.conj()[:, None] * inner[:ends, :ends] * t
-    amperes = currents * np.array([[study_base(volts).amperes] for volts in rated])
-    polarising = np.array(
+    for k, (inner, t) in enumerate([(zero, t0), (positive, ratio * turn), (positive, ratio * turn.conj())]):
+        y[k::3, k::3] = t.conj()[:, None] * inner[:ends, :ends] * t
+    amperes = zero[: len(wound), :ends] * t0 * [[study_base(volts).amperes] for volts in rated]
+    return Bank(Block(tuple((name, bus) for bus in table.buses), y), _polarising(wound, polarity, amperes))
+
+
+def _polarising(wound: list[Winding], polarity: list[int], amperes: Phasors) -> Phasors:
+    """From each winding's zero-sequence amperes. A delta's count in step with the first grounded neutral."""
+    sense = next((sign for sign, w in zip(polarity, wound, strict=True) if w.grounded), 1)
+    entering = amperes * np.array(polarity)[:, None]
+    return np.array(
         [
-            -amperes[k] / math.sqrt(3)
+            sense * amperes[k] / math.sqrt(3)
             if winding.shape == "d"
-            else -3 * amperes[[other.neutral == winding.neutral for other in wound]].sum(axis=0)
+            else -3 * entering[[other.neutral == winding.neutral for other in wound]].sum(axis=0)
             for k, winding in enumerate(wound)
         ]
     )
-    return Bank(Block(tuple((name, bus) for bus in table.buses), y), polarising)
 
 
 def _rated(table: Transformer, buses: dict[str, float], count: int) -> list[float]:
