@@ -15,7 +15,7 @@ test: .venv/built .venv/with-test
 check: .venv/built .venv/with-test .venv/with-check
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(FIRMWARE)
+	PATH=$(BIN):$$PATH cython-lint $(FIRMWARE)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 

@@ -10,7 +10,7 @@ from setuptools.command.build_ext import build_ext
 FIRMWARE = Path("firmware_ext")
 STAGE = Path("build/cython")
 # No -ffast-math: NaN stands for a doubtful reading, and must spread.
-FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
@@ -54,7 +54,7 @@ SOURCES = sorted(FIRMWARE.rglob("*.pyx"))
 setup(
     packages=[*find_packages(include=["ied", "ied.*"]), "ied.config"],
     package_dir={"ied": "ied", "ied.config": "config"},
-    package_data={"": ["*.pyi", "py.typed", "*.toml", "*.lark", "templates/*", "networks/*"]},
+    package_data={"": ["*.pyi", "py.typed", "*.toml", "*.lark", "templates/*", "networks/*", "plans/*"]},
     include_package_data=False,
     ext_modules=[extension(source, FIRMWARE) for source in SOURCES],
     cmdclass={"build_ext": BuildFirmware},

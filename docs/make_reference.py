@@ -14,7 +14,7 @@ from ied.elements.base import ElementSettings
 from ied.elements.overcurrent import CURVES
 from ied.logic.automation import CLOCK
 from ied.relay import Relay
-from ied.settings.device import Device
+from ied.settings.device import SOURCES, Device
 from ied.settings.document import Document
 from ied.settings.model import Settings
 from ied.settings.section import Amount, Equation, Section
@@ -44,6 +44,7 @@ pickup = "6 A sec"
 curve = "IEC very inverse"
 time_dial = 0.2
 """
+_HEAD = ["Key", "Values", "Default", "Meaning"]
 _PLAIN = {str: "text", int: "whole number", float: "number", bool: "true or false", Path: "path"}
 _BOUNDS = {"gt": "above", "ge": "at least", "le": "at most", "max_length": "up to"}
 
@@ -61,7 +62,7 @@ def _values(kind: Any, notes: list[Any]) -> str:
     origin, parts = typing.get_origin(kind), typing.get_args(kind)
     if origin is Annotated:
         return _values(parts[0], [*parts[1:], *notes])
-    if type(None) in parts:
+    if type(None) in parts or (parts and all(map(_is_section, parts)) and origin is not list):
         return _values(parts[0], notes)
     notes = [each for note in notes for each in (note.metadata if isinstance(note, FieldInfo) else [note])]
     for check in (getattr(note, "func", None) for note in notes):
@@ -101,9 +102,7 @@ def _rows(model: type[Section], prefix: str = "") -> Iterator[tuple[str, ...]]:
 
 def _keys(model: type[Section], leave_out: Iterable[str] = ()) -> str:
     skipped = {f"`{name}`" for name in leave_out}
-    return _table(
-        ["Key", "Values", "Default", "Meaning"], (row for row in _rows(model) if row[0] not in skipped)
-    )
+    return _table(_HEAD, (row for row in _rows(model) if row[0] not in skipped))
 
 
 def _element(kind: str, model: type[ElementSettings]) -> Iterator[str]:
@@ -121,7 +120,10 @@ def _parts() -> Iterator[str]:
         "Every key, bit and quantity. [Settings](settings.md) and [equations](equations.md) explain them. "
         "`python docs/make_reference.py` writes this page from the code."
     )
-    yield from ("## The settings file", _keys(Settings), "## The device file", _keys(Device))
+    yield from ("## The settings file", _keys(Settings), "## The device file")
+    yield _table(_HEAD, (row for row in _rows(Device) if not row[0].startswith("`source.")))
+    for kind, source in SOURCES.items():
+        yield from (f'### `[source] type = "{kind}"`', _keys(source, ["type"]))
     yield from ("## Elements", "Each `[elements.NAME]` has these keys, and those of its type.")
     yield _keys(ElementSettings)
     for kind, model in TYPES.items():

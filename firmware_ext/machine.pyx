@@ -22,7 +22,8 @@ cpdef enum Op:
     SURE
     KEEP
     AND
-    OR
+    OR  # reaches the machine as ANY, which has four inputs
+    ANY
     NOT
     ABOVE
     AT_LEAST
@@ -79,10 +80,11 @@ cdef class Program:
                 continue
             a = v[i.a]
             b = v[i.b]
+            if i.code == Op.ANY:  # the commonest, so it goes round the jump table
+                v[i.out] = either(either(a, b), either(v[i.c], v[i.memory]))
+                continue
             if i.code == Op.COPY:
                 x = a
-            elif i.code == Op.OR:
-                x = either(a, b)
             elif i.code == Op.AND:
                 x = both(a, b)
             elif i.code == Op.NOT:

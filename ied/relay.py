@@ -82,6 +82,7 @@ class Relay:
         """Bits that the relay defines by equations of its own."""
         settings = self.settings
         self._started = self.block.bit("RELAY.started", "a protection element has started")
+        self.block.bit("RELAY.test", "the relay is in test mode")
         doubt = " OR ".join(f"RELAY.{flag}" for flag in FLAGS if flag != "clipped")
         derived: dict[str, tuple[Key, str, str]] = {
             "RELAY.alarm": (("alarm",), doubt, "the data is doubtful, or its rotation is wrong"),
@@ -151,6 +152,11 @@ class Relay:
         offset_hz = state.get("meter/offset_hz", 0)
         finite = all(value is None or abs(value) < 1e300 for value in state.values())
         return finite and offset_hz is not None and 14 <= self.settings.nominal_hz + offset_hz <= 75
+
+    def contacts(self, values: Values) -> dict[str, bool]:
+        """With no [outputs], TRIP is the one output."""
+        bits = {name: f"OUT.{name}" for name in self.settings.outputs} or {"TRIP": "TRIP"}
+        return {name: bool(values[self.block.points[bit].slot] == 1) for name, bit in bits.items()}
 
     def active_group(self, values: Values) -> str:
         active = (name for name in self.panel.groups if values[self.block.points[f"GROUP.{name}"].slot] == 1)

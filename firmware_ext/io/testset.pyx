@@ -30,7 +30,7 @@ cdef class TestSet(Source):
     cdef double gains[MAX_CHANNELS]
     cdef double* analog
     cdef uint8_t* contacts
-    cdef bint hold
+    cdef bint hold, has_start
     cdef list keep, bindings
 
     def __init__(self, generators, rated, gains, int inputs, int watched, double nominal_hz, bint hold=False):
@@ -47,8 +47,12 @@ cdef class TestSet(Source):
         self.screen = Screen(rated, self.resampler)
         for k, gain in enumerate(gains):
             self.gains[k] = gain
-        self.rate, self.hold, self.watched, self.start = CYCLE * nominal_hz, hold, watched, -1
+        self.rate, self.hold, self.watched = CYCLE * nominal_hz, hold, watched
         self.bind(np.zeros(1), [0] * watched)
+
+    def start_on(self, int64_t tick):
+        """Without this it starts on the first tick that reads it."""
+        self.start, self.has_start = tick, True
 
     def bind(self, values, slots):
         """Wire the watched bits to slots of `values`. Safe while the loop runs."""
@@ -70,8 +74,12 @@ cdef class TestSet(Source):
         cdef double x[MAX_CHANNELS]
         cdef uint8_t contacts[MAX_CONTACTS]
         cdef int channels = self.resampler.count, inputs = self.resampler.contacts, k
-        if self.start < 0:
-            self.start = n
+        if not self.has_start:
+            self.start, self.has_start = n, True
+        if n < self.start:
+            self.resampler.blank(frame)
+            self.needed_s = n / self.rate
+            return True
         while not self.resampler.pull(<double>(n - self.start) / CYCLE, frame):
             while self.playing < self.generator_count and not (<Generator>self.generators[self.playing]).next(
                 <double**><size_t>load(&self.bits), self.hold and self.playing + 1 == self.generator_count,

@@ -7,11 +7,12 @@ from ied.firmware.measure.readings cimport LANES, STAGGER, Readings
 cdef enum:
     LAP = 512  # more than a cycle of 14 Hz at 4800 samples a second
     HARMONICS = 5
-    SUMS = 48  # for each lane: x, x squared, and x times each harmonic's cosine and sine
+    SUMS = 16  # for each lane: x, x squared, and x times the fundamental's cosine and sine
+    OVERTONES = 32  # and x times those of harmonics 2 to 5, for which single precision is plenty
     BLOCKS = 4
 
 cdef struct Tuning:
-    double period, half_cos, half_sin  # of the angle per sample
+    double period, per_sample, half_cos, half_sin  # of the angle per sample
     double cos[HARMONICS]
     double sin[HARMONICS]
 
@@ -27,6 +28,7 @@ cdef class Bank:
     cdef FrequencyMeter frequency
     cdef Term terms[12]
     cdef double sums[LAP][SUMS]
+    cdef float overtones[LAP][OVERTONES]
     cdef double earlier[STAGGER][LANES]
     cdef double highs[5][BLOCKS]
     cdef double lows[5][BLOCKS]
@@ -43,5 +45,6 @@ cdef class Bank:
     cdef void wire(self, Frame* frame, double* x, Readings* r) noexcept nogil
     cdef void accumulate(self, double* x, int at, Tuning* t) noexcept nogil
     cdef void filter(self, int at, Tuning* t, Readings* r) noexcept nogil
+    cdef void filter_harmonics(self, int at, Tuning* t, double* scale, Readings* r) noexcept nogil
     cdef void follow_swing(self, int64_t n, Readings* r) noexcept nogil
     cdef double latest(self, int at, int count, int lane) noexcept nogil

@@ -6,7 +6,7 @@ so rounding errors cannot build up.
 """
 
 cimport cython
-from libc.math cimport INFINITY, M_SQRT2, NAN, fabs, sqrt
+from libc.math cimport INFINITY, M_SQRT2, NAN, fabs, sqrt, sqrtf
 from libc.stdint cimport int64_t
 
 from ied.firmware.frame cimport CLIPPED, CYCLE, DOUBT, Frame
@@ -20,6 +20,8 @@ cdef enum:
     BLOCK = 20
 
 cdef double ZEROS[SUMS]
+cdef float NO_OVERTONES[OVERTONES]
+cdef double THIRD = 1.0 / 3
 cdef double SWING_TO_RMS = 1 / (2 * M_SQRT2 * 9.7475)  # the sum of SMOOTH samples of a unit sine
 
 
@@ -89,17 +91,27 @@ cdef class Bank:
     cdef void accumulate(self, double* x, int at, Tuning* t) noexcept nogil:
         cdef double* now = self.sums[at]
         cdef double* before = &self.sums[at - 1][0] if at else &ZEROS[0]
+        cdef float* earlier = &self.overtones[at - 1][0] if at else &NO_OVERTONES[0]
         cdef double gain[SUMS]
+        cdef float overtones[OVERTONES]
+        cdef float single[LANES]
+        cdef float cos, sin
         cdef int h, k
         for k in range(LANES):
             gain[k] = before[k] + x[k]
             gain[LANES + k] = before[LANES + k] + x[k] * x[k]
-        for h in range(HARMONICS):
+            gain[2 * LANES + k] = before[2 * LANES + k] + x[k] * t.cos[0]
+            gain[3 * LANES + k] = before[3 * LANES + k] - x[k] * t.sin[0]
+            single[k] = <float>x[k]
+        for h in range(4):
+            cos, sin = <float>t.cos[h + 1], <float>t.sin[h + 1]
             for k in range(LANES):
-                gain[(2 + 2 * h) * LANES + k] = before[(2 + 2 * h) * LANES + k] + x[k] * t.cos[h]
-                gain[(3 + 2 * h) * LANES + k] = before[(3 + 2 * h) * LANES + k] - x[k] * t.sin[h]
+                overtones[h * LANES + k] = earlier[h * LANES + k] + single[k] * cos
+                overtones[(4 + h) * LANES + k] = earlier[(4 + h) * LANES + k] + single[k] * sin
         for k in range(SUMS):
             now[k] = gain[k]
+        for k in range(OVERTONES):
+            self.overtones[at][k] = overtones[k]
 
     cdef double latest(self, int at, int count, int lane) noexcept nogil:
         """The sum of a lane's last `count` samples."""
@@ -109,35 +121,27 @@ cdef class Bank:
     cdef void filter(self, int at, Tuning* t, Readings* r) noexcept nogil:
         cdef double w[SUMS]
         cdef double scale[LANES]
-        cdef double size[4 * LANES]
+        cdef double size[LANES]
         cdef double earlier[LANES]
         cdef double real[LANES]
         cdef double imaginary[LANES]
-        cdef int whole = <int>t.period, h, k
+        cdef int whole = <int>t.period, k
         cdef double part = t.period - whole
-        cdef double wrapped = (1 - part) * (at < whole) + part * (at <= whole)
+        cdef double wrapped = wrapped_share(at, t.period)
         cdef double* now = self.sums[at]
         cdef double* near = self.sums[(at - whole) & (LAP - 1)]
         cdef double* far = self.sums[(at - whole - 1) & (LAP - 1)]
         cdef double* lap = self.sums[LAP - 1]
         cdef double half_cos = t.half_cos, half_sin = t.half_sin, cos = t.cos[0], sin = t.sin[0]
-        cdef double per_sample = 1 / t.period, re, im, p, q, dc
+        cdef double re, im, p, q, dc
         for k in range(SUMS):
             w[k] = now[k] - near[k] + part * (near[k] - far[k])
         if wrapped:
             for k in range(SUMS):
                 w[k] += wrapped * lap[k]
         for k in range(LANES):
-            scale[k] = M_SQRT2 * per_sample if self.good[k] > t.period + STAGGER else NAN
-        for h in range(4):
-            for k in range(LANES):
-                re, im = w[(4 + 2 * h) * LANES + k], w[(5 + 2 * h) * LANES + k]
-                size[h * LANES + k] = re * re + im * im
-        for k in range(4 * LANES):
-            size[k] = sqrt(size[k])
-        for h in range(4):
-            for k in range(LANES):
-                r.harmonic[h][k] = size[h * LANES + k] * scale[k]
+            scale[k] = M_SQRT2 * t.per_sample if self.good[k] > t.period + STAGGER else NAN
+        self.filter_harmonics(at, t, scale, r)
         for k in range(LANES):
             r.rms[k] = sqrt(greater(w[LANES + k], 0) * t.period / 2) * scale[k]
         for k in range(LANES):
@@ -157,6 +161,26 @@ cdef class Bank:
             size[k] = sqrt(re * re + im * im) * scale[k]
         for k in range(LANES):
             r.lane[k] = Phasor(size[k], real[k], imaginary[k])
+
+    cdef void filter_harmonics(self, int at, Tuning* t, double* scale, Readings* r) noexcept nogil:
+        cdef float w[OVERTONES]
+        cdef float single[LANES]
+        cdef int whole = <int>t.period, h, k
+        cdef float part = <float>(t.period - whole), wrapped = <float>wrapped_share(at, t.period)
+        cdef float* near = self.overtones[(at - whole) & (LAP - 1)]
+        cdef float* far = self.overtones[(at - whole - 1) & (LAP - 1)]
+        for k in range(OVERTONES):
+            w[k] = self.overtones[at][k] - near[k] + part * (near[k] - far[k])
+        if wrapped:
+            for k in range(OVERTONES):
+                w[k] += wrapped * self.overtones[LAP - 1][k]
+        for k in range(LANES):
+            single[k] = <float>scale[k]
+        for k in range(OVERTONES):
+            w[k] *= w[k]
+        for h in range(4):
+            for k in range(LANES):
+                r.harmonic[h][k] = sqrtf(w[h * LANES + k] + w[(4 + h) * LANES + k]) * single[k]
 
     cdef void follow_swing(self, int64_t n, Readings* r) noexcept nogil:
         """Extremes are kept by quarter cycle, so the window is one to one and a quarter cycles."""
@@ -188,6 +212,11 @@ cdef class Bank:
             )
 
 
+cdef inline double wrapped_share(int at, double period) noexcept nogil:
+    """How much of the window's start lies in the previous lap."""
+    return min(max(period - at, 0), 1)
+
+
 cdef inline void put(Phasor* p, double re, double im) noexcept nogil:
     p.re, p.im, p.size = re, im, sqrt(re * re + im * im)
 
@@ -195,8 +224,8 @@ cdef inline void put(Phasor* p, double re, double im) noexcept nogil:
 cdef inline void combine(Readings* r, double turn) noexcept nogil:
     """Residual, line and sequence phasors. `turn` is sin 120 degrees, negated for ACB rotation."""
     cdef Phasor a = r.lane[0], b = r.lane[1], c = r.lane[2]
-    cdef double re = (a.re - (b.re + c.re) / 2) / 3, im = (a.im - (b.im + c.im) / 2) / 3
-    cdef double across_re = turn * (c.im - b.im) / 3, across_im = turn * (b.re - c.re) / 3
+    cdef double re = (a.re - (b.re + c.re) / 2) * THIRD, im = (a.im - (b.im + c.im) / 2) * THIRD
+    cdef double across_re = turn * (c.im - b.im) * THIRD, across_im = turn * (b.re - c.re) * THIRD
     put(&r.lane[RESIDUAL], a.re + b.re + c.re, a.im + b.im + c.im)
     put(&r.positive, re + across_re, im + across_im)
     put(&r.negative, re - across_re, im - across_im)

@@ -69,6 +69,7 @@ cdef class Meter:
         if hz != self.tuned_hz:
             self.tuned_hz = hz
             t.period = CYCLE * self.nominal_hz / hz
+            t.per_sample = 1 / t.period
             t.half_cos, t.half_sin = cos(M_PI / t.period), sin(M_PI / t.period)
             self.step_cos, self.step_sin = 1 - 2 * t.half_sin * t.half_sin, 2 * t.half_sin * t.half_cos
         cdef double c = t.cos[0] * self.step_cos - t.sin[0] * self.step_sin

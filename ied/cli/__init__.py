@@ -9,7 +9,19 @@ import typer
 from ied.cli.output import BAD_INPUT, err, print_json, printable
 from ied.errors import InputError
 
-COMMANDS = ("demo", "init", "check", "info", "replay", "run", "status", "events", "control")
+COMMANDS = (
+    "demo",
+    "init",
+    "check",
+    "info",
+    "replay",
+    "fault",
+    "run",
+    "status",
+    "events",
+    "control",
+    "inject",
+)
 
 
 def application(only: str | None = None) -> typer.Typer:

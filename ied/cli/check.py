@@ -8,7 +8,7 @@ import typer
 from ied.cli.output import Json, SettingsFile, out, print_json, printable, warn
 from ied.cli.tables import show_table
 from ied.relay import Relay
-from ied.service.plan import Plan
+from ied.service.startup import Startup
 
 
 def check(
@@ -20,9 +20,9 @@ def check(
     json: Json = False,
 ) -> None:
     """Check a settings file, and a device file against it."""
-    plan = Plan.load(settings, device) if device else None
-    relay = plan.relay if plan else Relay.load(settings)
-    warnings = relay.warnings + (plan.warnings if plan else [])
+    startup = Startup.load(settings, device) if device else None
+    relay = startup.relay if startup else Relay.load(settings)
+    warnings = relay.warnings + (startup.warnings if startup else [])
     listed = [point for point in relay.block.points.values() if points and not point.hidden]
     table = [{"name": p.name, "unit": p.unit, "description": p.description} for p in listed]
     if json:

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from ied.cli.output import FAILED, DeviceFile, Json, err, out, print_json, printable
+from ied.cli.status import show_test_mode
 from ied.service.control import ACTIONS, NotRunning, ask
 
 _DONE = {
@@ -13,18 +14,28 @@ _DONE = {
     "trigger": "A record is triggered; ied events lists it in a moment.",
     "group": "Group {group} is active.",
     "reload": "The settings are reloaded.",
+    "test-mode": "Test mode is off.",
 }
 
 
 def control(
     device: DeviceFile,
     action: Annotated[str, typer.Argument(metavar="ACTION", help=", ".join(ACTIONS) + ".")],
-    group: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The group to switch to.")] = None,
+    argument: Annotated[
+        str | None,
+        typer.Argument(metavar="[NAME]", help="The group to switch to, or on or off for test-mode."),
+    ] = None,
+    lasts: Annotated[
+        str | None, typer.Option("--for", metavar="TIME", help="How long test mode lasts. [default: 15 min]")
+    ] = None,
+    outputs: Annotated[
+        bool, typer.Option("--outputs", help="Let tests operate the output contacts.")
+    ] = False,
     json: Json = False,
 ) -> None:
-    """Reset targets and lockouts, trigger a record, switch the setting group or reload the settings."""
+    """Reset, trigger a record, switch the setting group, reload the settings, or enter test mode."""
     try:
-        answer = ask(device, action.lower().replace("_", "-"), group)
+        answer = ask(device, action.lower().replace("_", "-"), argument, lasts=lasts, outputs=outputs)
     except NotRunning as error:
         answer = {"action": action, "unmet": str(error)}
     if json:
@@ -32,6 +43,8 @@ def control(
     elif answer["unmet"]:
         err.print(printable(answer["unmet"]), style="red")
     else:
-        out.print(printable(_DONE[answer["action"]].format(group=answer["group"])))
+        if answer["action"] != "test-mode" or not answer["test_mode"]:
+            out.print(printable(_DONE[answer["action"]].format(group=answer["group"])))
+        show_test_mode(answer["test_mode"])
     if answer["unmet"]:
         raise typer.Exit(FAILED)

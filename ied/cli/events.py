@@ -48,7 +48,8 @@ def _footnote(entries: list[dict[str, Any]]) -> None:
 
 def _show_sequence(changes: list[dict[str, Any]]) -> None:
     for change in changes:  # plain lines, because there may be a million
-        line = f"{_time(change, 4)} UTC  {change['bit']:<24} {int(change['state'])}  {change['note']}"
+        line = f"{_time(change, 4)} UTC  {change['bit']:<24} {int(change['state'])}  "
+        line += "TEST " * change["test"] + change["note"]
         print(printable(line.rstrip()))
     _footnote(changes)
 
@@ -60,7 +61,7 @@ def show_events(stored: list[dict[str, Any]]) -> None:
         what = " ".join(["TRIP", *event["targets"]]) if event["tripped"] else event["cause"]
         described = f"{fault['type']} {max(fault['current_a']):.0f} A" if fault else ""
         cleared = f"{fault['clearing_time_s'] * 1000:.0f} ms" if fault and fault["clearing_time_s"] else ""
-        rows.append([event["id"], _time(event, 3), what, described, cleared])
+        rows.append([event["id"], _time(event, 3), "TEST: " * event["test"] + what, described, cleared])
     show_table(["#", "Time, UTC", "Event", "Fault", "Cleared in"], rows)
     _footnote(stored)
     for event in stored[-10:]:

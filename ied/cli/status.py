@@ -25,9 +25,20 @@ def status(device: DeviceFile, json: Json = False) -> None:
         raise typer.Exit(FAILED)
 
 
+def show_test_mode(test: dict[str, Any] | None) -> None:
+    if test:
+        contacts = "are blocked" if test["outputs_blocked"] else "OPERATE on injected faults"
+        left = (
+            f"{test['ends_in_s'] / 60:.0f} min" if test["ends_in_s"] > 120 else f"{test['ends_in_s']:.0f} s"
+        )
+        out.print(f"TEST MODE for {left} more. The output contacts {contacts}.", style="bold reverse yellow")
+
+
 def _show(answer: dict[str, Any]) -> None:
-    verdict = "protecting" if answer["protecting"] else "NOT PROTECTING"
+    running = "in test mode" if answer.get("test_mode") else "protecting"
+    verdict = running if answer["protecting"] else "NOT PROTECTING"
     out.print(printable(f"{answer.get('name', 'Relay')}: {verdict}"), style="bold")
+    show_test_mode(answer.get("test_mode"))
     for alarm in answer["alarms"]:
         out.print(printable(f"alarm: {alarm}"), style="red", soft_wrap=True)
     if "time" not in answer:
@@ -39,6 +50,7 @@ def _show(answer: dict[str, Any]) -> None:
         "Group": answer["group"],
         "Targets": " ".join(answer["targets"]) or "none",
         "Lockouts": " ".join(answer["lockouts"]) or "none",
+        "Outputs": " ".join(name for name, closed in answer["outputs"].items() if closed) or "all open",
         "Bits up": " ".join(answer["bits"]) or "none",
     }.items():
         out.print(printable(f"{label:<10} {text}"))

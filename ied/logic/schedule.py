@@ -6,6 +6,7 @@ from enum import IntEnum
 from graphlib import CycleError, TopologicalSorter
 
 from ied.firmware.machine import Op, Program
+from ied.logic.fuse import Instruction, fuse
 from ied.logic.graph import components, reach
 from ied.points import YES, Block
 from ied.settings.document import Document, Key
@@ -14,7 +15,6 @@ MAX_STEPS = 20_000
 _REMEMBER = {Op.CALL, Op.RISE, Op.FALL, Op.TIMER, Op.LATCH, Op.COUNT}
 _READ_BITS = _REMEMBER | {Op.COPY, Op.AND, Op.OR, Op.NOT}
 _PREFIXES = {"outputs": "OUT.", "events": "RELAY."}
-Instruction = tuple[int, ...]  # op, out, a, b, c, memory
 
 
 class Cut(IntEnum):
@@ -168,4 +168,7 @@ class _Scheduler:
             else:
                 body.append((Op.CALL, 0, len(elements), 0, 0, 0))
                 elements.append(step.element)
+        named = {*self.block.state.values(), *(point.slot for point in self.block.points.values())}
+        wired = {slot for step in self.steps if step.element for slot in step.reads}
+        body = fuse(body, self.head + self.tail, named | wired)
         return Program([*dict.fromkeys(self.head), *body, *dict.fromkeys(self.tail)], elements)

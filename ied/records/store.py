@@ -18,7 +18,7 @@ CREATE TABLE IF NOT EXISTS events (
     stem TEXT NOT NULL, summary TEXT NOT NULL, UNIQUE (run, sample));
 CREATE TABLE IF NOT EXISTS sequence (
     id INTEGER PRIMARY KEY AUTOINCREMENT, time TEXT NOT NULL, clock_synchronised INTEGER NOT NULL,
-    bit TEXT NOT NULL, state INTEGER NOT NULL, note TEXT NOT NULL);
+    bit TEXT NOT NULL, state INTEGER NOT NULL, note TEXT NOT NULL, test INTEGER NOT NULL);
 CREATE TABLE IF NOT EXISTS triggers (run TEXT NOT NULL, sample INTEGER NOT NULL, PRIMARY KEY (run, sample));
 CREATE TABLE IF NOT EXISTS runs (run TEXT PRIMARY KEY, logged INTEGER NOT NULL);
 PRAGMA user_version = {FORMAT};
@@ -32,6 +32,7 @@ class Change(NamedTuple):
     bit: str
     state: bool
     note: str = ""
+    test: bool = False
 
 
 class Store:
@@ -76,7 +77,7 @@ class Store:
 
     def log(self, run: str, upto: int, changes: Iterable[Change], triggers: Iterable[int]) -> None:
         with self._database as database:
-            database.executemany("INSERT INTO sequence VALUES (NULL, ?, ?, ?, ?, ?)", changes)
+            database.executemany("INSERT INTO sequence VALUES (NULL, ?, ?, ?, ?, ?, ?)", changes)
             database.executemany("INSERT OR IGNORE INTO triggers VALUES (?, ?)", ((run, n) for n in triggers))
             database.execute("INSERT OR REPLACE INTO runs VALUES (?, ?)", (run, upto))
             database.execute(
@@ -99,13 +100,12 @@ class Store:
                 database.execute("INSERT OR IGNORE INTO events VALUES (NULL, ?, ?, ?, ?)", row)
 
     def prune(self, keep: int) -> None:
-        """Trips and other triggers are counted apart, so a chattering trigger cannot push a trip out."""
-        query = (
-            "SELECT id, stem FROM events WHERE json_extract(summary, '$.tripped') = ? "
-            "ORDER BY id DESC LIMIT -1 OFFSET ?"
-        )
-        for tripped in (False, True):
-            for number, stem in self._database.execute(query, (tripped, keep)).fetchall():
+        """Trips, other triggers and tests are counted apart, so that nothing else can push a trip out."""
+        query = """SELECT id, stem FROM events
+            WHERE max(json_extract(summary, '$.tripped'), 2 * json_extract(summary, '$.test')) = ?
+            ORDER BY id DESC LIMIT -1 OFFSET ?"""
+        for kind in range(3):
+            for number, stem in self._database.execute(query, (kind, keep)).fetchall():
                 for ending in (".cfg", ".dat", ".hdr", ".html"):
                     (self.folder / (Path(stem).name + ending)).unlink(missing_ok=True)
                 with self._database as database:
@@ -126,5 +126,6 @@ class Store:
         query = "SELECT * FROM (SELECT * FROM sequence ORDER BY id DESC LIMIT ?) ORDER BY time, id"
         rows = self._database.execute(query, (last,))
         return [
-            Change(time, bool(synced), bit, bool(state), note) for _, time, synced, bit, state, note in rows
+            Change(time, bool(synced), bit, bool(up), note, bool(test))
+            for _, time, synced, bit, up, note, test in rows
         ]

@@ -45,6 +45,7 @@ def summarise(
         "name": history.relay.settings.name,
         "time": start and (start + timedelta(seconds=trigger_s)).isoformat(timespec="microseconds"),
         "clock_synchronised": synchronised,
+        "test": bool(bits["RELAY.test"][trigger]),
         "tripped": trip is not None,
         "cause": next((cause for name, cause in TRIGGERS.items() if trigger in rises[name]), "no trigger"),
         "trigger_s": trigger_s,

@@ -9,14 +9,14 @@ from ied.replay.history import truth
 from ied.service.segment import Segment
 
 
-def first_pass(relay: Relay, live: Values, segment: Segment) -> None:
-    """Before the loop starts, so that a group chosen by the clock is right without the side process."""
+def first_pass(relay: Relay, live: Values, segment: Segment, generation: int) -> None:
+    """Before the loop takes up `live`, so that a group chosen by the clock is right without the side process."""
     values = live.copy()
     retained = set(relay.block.retained.values())
     values[[bit.slot for bit in relay.bits if bit.slot not in retained]] = 0.5
     relay.automation.set_clock(values, datetime.now(UTC))
     relay.automation.program.evaluate(values, 0)
-    _publish(relay, values, live, segment, 0)
+    _publish(relay, values, live, segment, generation)
 
 
 def _publish(relay: Relay, values: Values, live: Values, segment: Segment, generation: int) -> None:
@@ -49,6 +49,8 @@ class AutomationTask:
         if relay.automation.results:
             if generation != self._generation:
                 self._generation, self._live = generation, segment.values(generation)
+                if segment.kind(generation).afresh:
+                    self._state = {}
             values = self._live.copy()
             relay.restore(values, self._state)  # newer than what a reload carried over
             relay.automation.set_clock(values, segment.time_of(start + len(rows))[0])

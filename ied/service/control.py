@@ -14,8 +14,8 @@ from ied.errors import InputError
 from ied.service.home import Home
 
 Answer = dict[str, Any]
-ACTIONS = ("reset", "reset-targets", "trigger", "group", "reload")
-_LONGEST_REQUEST = 4096
+ACTIONS = ("reset", "reset-targets", "trigger", "group", "reload", "test-mode")
+_LONGEST_REQUEST = 8_000_000  # a shot of many states
 
 
 class NotRunning(Exception):
@@ -23,7 +23,7 @@ class NotRunning(Exception):
 
 
 @contextmanager
-def serving(home: Home, answer: Callable[[str, str | None], Answer]) -> Iterator[None]:
+def serving(home: Home, answer: Callable[[str, str | None, Answer], Answer]) -> Iterator[None]:
     """Only the relay's own user, and root, can reach the socket's folder."""
 
     class Handler(socketserver.StreamRequestHandler):
@@ -40,7 +40,7 @@ def serving(home: Home, answer: Callable[[str, str | None], Answer]) -> Iterator
         except (ValueError, KeyError, TypeError, RecursionError):
             return {"error": "this is not a request; use ied status or ied control"}
         try:
-            return answer(action, None if argument is None else str(argument))
+            return answer(action, None if argument is None else str(argument), request)
         except InputError as error:
             return {"error": str(error)}
 
@@ -54,14 +54,16 @@ def serving(home: Home, answer: Callable[[str, str | None], Answer]) -> Iterator
             server.shutdown()
 
 
-def ask(device: Path, action: str, argument: str | None = None) -> Answer:
+def ask(device: Path, action: str, argument: str | None = None, **options: Any) -> Answer:
     home = Home.find(device)
     try:
         home.check_owner(trust_any=os.geteuid() == 0)
         with socket.socket(socket.AF_UNIX) as connection:
             connection.settimeout(60 if action == "reload" else 5)
             connection.connect(str(home.socket))
-            connection.sendall(json.dumps({"action": action, "argument": argument}).encode() + b"\n")
+            connection.sendall(
+                json.dumps({"action": action, "argument": argument} | options).encode() + b"\n"
+            )
             answer: Answer = json.loads(connection.makefile("rb").readline())
     except TimeoutError:
         raise NotRunning(f"{device}: the relay does not answer; restart it") from None

@@ -3,16 +3,17 @@
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from ied.errors import InputError
 from ied.firmware.io.clock import Paced
+from ied.firmware.io.testset import TestSwitch
 from ied.firmware.loop import Loop
 from ied.relay import Relay, State, Values, extract
 from ied.service.automation import first_pass
-from ied.service.plan import Plan
-from ied.service.segment import Segment
+from ied.service.segment import Generation, Segment
+from ied.service.startup import Startup
 from ied.service.system import ask_for_real_time, lock_memory
 
 
@@ -24,30 +25,35 @@ class InForce:
 
 
 class Protection:
-    def __init__(self, plan: Plan, segment: Segment, retained: State) -> None:
-        relay = plan.relay
-        self.segment = segment
-        self.in_force = InForce(0, relay, segment.add_generation(0, relay))
+    """Each reload, and each step of a test, is a new generation with a block of values of its own.
+
+    In test mode the block that was in service stands still, and the retained state and the blocked
+    contacts go on showing it.
+    """
+
+    def __init__(self, startup: Startup, segment: Segment, retained: State) -> None:
+        relay, self._plant = startup.relay, startup.plant
+        self.segment, self.reloads = segment, 0
+        self.in_force = self.in_service = InForce(0, relay, segment.add_generation(0, relay))
         values = self.in_force.values
-        relay.restore(
-            values, {name: value for name, value in retained.items() if name in relay.block.retained}
-        )
-        first_pass(relay, values, segment)
+        relay.restore(values, {name: x for name, x in retained.items() if name in relay.block.retained})
+        first_pass(relay, values, segment, 0)
+        self.drive_contacts(self.in_force)
         self._loop = Loop(relay.metering.meter(), relay.scheme(values), segment.ring)
-        self._lock = threading.Lock()
+        self.lock = threading.RLock()
         started: queue.Queue[None] = queue.Queue()
-        self._thread = threading.Thread(target=self._run, args=(plan, started), name="loop", daemon=True)
+        self._thread = threading.Thread(target=self._run, args=(startup, started), name="loop", daemon=True)
         self._thread.start()
         started.get(timeout=60)
 
-    def _run(self, plan: Plan, started: "queue.Queue[None]") -> None:
+    def _run(self, startup: Startup, started: "queue.Queue[None]") -> None:
         self.not_locked = lock_memory()
         self.not_real_time = ask_for_real_time()
-        source, self.start_ns = plan.start()
+        source, self.start_ns = startup.start()
         self.segment.note_time(self.start_ns)
-        paced = Paced(source, self.start_ns)
+        self.switch = TestSwitch(Paced(source, self.start_ns))
         started.put(None)
-        self._loop.serve(paced)
+        self._loop.serve(self.switch)
 
     @property
     def behind_s(self) -> float:
@@ -55,22 +61,26 @@ class Protection:
         return (time.monotonic_ns() - self.start_ns) / 1e9 - self.segment.ring.written / self.segment.rate
 
     def retained(self) -> State:
-        now = self.in_force
+        now = self.in_service
         return extract(now.values, now.relay.block.retained)
+
+    def drive_contacts(self, by: InForce) -> None:
+        self.driving = by
+        self._plant.connect(by.relay, by.values)
 
     def command(self, bit: str) -> None:
         """Raise a CONTROL bit for one sample, and return when it has acted."""
-        with self._lock:
+        with self.lock:
             self._loop.command(list(self.in_force.relay.panel.commands).index(bit))
-            self._wait(lambda: not self._loop.busy)
-            sample = self._loop.sample
-            self._wait(lambda: self._loop.sample > sample + 2)
+            self.settle()
 
     def reload(self, read: Callable[[], Relay]) -> None:
         """All or nothing: the loop changes over between two samples, and state carries over by name."""
-        with self._lock:
-            old, relay = self.in_force, read()
-            if section := old.relay.settings.needs_restart(relay.settings):
+        with self.lock:
+            if self.in_force is not self.in_service:
+                raise InputError("the relay is in test mode; end that first")
+            old, relay = self.in_force.relay, read()
+            if section := old.settings.needs_restart(relay.settings):
                 raise relay.document.error(
                     (section,), "a reload cannot change the wiring; undo this, or restart the relay"
                 )
@@ -78,29 +88,47 @@ class Protection:
                 raise InputError(
                     f"{relay.document.source}: these settings have outgrown this run; restart the relay"
                 )
-            self._wait(lambda: not self._loop.busy)
-            generation = old.generation + 1
-            try:
-                values = self.segment.add_generation(generation, relay)
-            except OSError as error:
-                raise InputError(f"no shared memory ({error.strerror}); free some in /dev/shm") from None
-            carry = [
-                (old.relay.block.state[n], slot)
-                for n, slot in relay.block.state.items()
-                if n in old.relay.block.state
-            ]
-            self.not_locked = lock_memory()
-            self._loop.offer(relay.scheme(values, generation), carry)
-            while self._loop.busy and self._thread.is_alive():
-                time.sleep(0.001)
-            self.in_force = InForce(generation, relay, values)
+            self.in_service = self.take_up(self.prepare(relay, Generation()), carry=relay.block.state)
+            self.drive_contacts(self.in_service)
+            self.reloads += 1
 
-    def _wait(self, done: Callable[[], bool]) -> None:
+    def prepare(self, relay: Relay, kind: Generation) -> InForce:
+        self.settle()
+        generation = self.in_force.generation + 1
+        try:
+            self.segment.drop_generations(keep=self.in_service.generation)
+            values = self.segment.add_generation(generation, relay, kind)
+        except OSError as error:
+            raise InputError(f"no shared memory ({error.strerror}); free some in /dev/shm") from None
+        self.not_locked = lock_memory()
+        return InForce(generation, relay, values)
+
+    def take_up(
+        self, new: InForce, carry: Iterable[str] = (), first: Callable[[], None] = lambda: None
+    ) -> InForce:
+        """`carry` names the state to copy at the changeover. `first` runs a moment before it."""
+        was, now = self.in_force.relay.block.state, new.relay.block.state
+        pairs = [(was[name], now[name]) for name in carry if name in was]
+        scheme = new.relay.scheme(new.values, new.generation)
+        first()
+        self._loop.offer(scheme, pairs)
+        while self._loop.busy and self._thread.is_alive():
+            time.sleep(0.0005)
+        self.in_force = new
+        return new
+
+    def settle(self) -> None:
+        """Wait until the loop has taken what it was given, and acted on it."""
+        self.wait(lambda: not self._loop.busy)
+        sample = self._loop.sample
+        self.wait(lambda: self._loop.sample > sample + 2)
+
+    def wait(self, done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + 3
         while not done():
             if time.monotonic() > deadline:
                 raise InputError("the loop is not running; restart the relay")
-            time.sleep(0.001)
+            time.sleep(0.0005)
 
     def stop(self) -> None:
         self._loop.stop()

@@ -2,6 +2,7 @@
 
 import logging
 from datetime import timedelta
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ied.replay.event_file import LEAD_IN_S, Resume, write_event
 from ied.replay.history import History, unpack
 from ied.replay.summary import Summary, summarise
 from ied.service.files import flush
-from ied.service.segment import Segment
+from ied.service.segment import Generation, Segment
 from ied.service.sequence import SequenceLog
 
 REACH_BACK_S = 5  # to the start of a disturbance that took long to trip
@@ -48,6 +49,7 @@ class Recorder:
         end, limit = trigger + 1, trigger + LONGEST_AFTER_S * segment.rate
         for sample in triggers:
             end = min(sample + round(events.post_fault * segment.rate), limit) if sample < end else end
+        end = min([end, *(sample for sample in self._breaks() if sample > trigger)])
         if end > seen and not ended:
             return False
         end = min(end, seen)
@@ -55,11 +57,17 @@ class Recorder:
         self._store.prune(events.keep)
         return True
 
+    def _breaks(self) -> list[int]:
+        """Where a test or one of its shots begins or ends. No record crosses such a place."""
+        pairs = pairwise(self._segment.snapshots())
+        return [n for (_, old), (n, new) in pairs if new != old and self._segment.kind(new) != Generation()]
+
     def _span(self, trigger: int, generation: int) -> tuple[int, int]:
         """The record's first sample, and that of the state from which a replay goes on."""
         segment = self._segment
         lead = int(LEAD_IN_S * segment.rate)
         floor = min(segment.oldest + lead, trigger) if segment.oldest else 0
+        floor = max([floor, *(sample for sample in self._breaks() if sample <= trigger)])
         reach = max(trigger - REACH_BACK_S * segment.rate, floor)
         quiet = np.flatnonzero(~unpack(segment.rows(reach, trigger + 1), segment.relay)["RELAY.started"])
         # An element that has been up for all that time marks no onset.

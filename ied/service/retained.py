@@ -71,7 +71,7 @@ def rescue(home: Home, retained: Retained) -> State | None:
         try:
             segment = Segment(path)
             if segment.ring.written and not segment.note("rescued"):
-                generation = segment.ring.generation
+                generation = segment.in_service()
                 state = extract(segment.values(generation), segment.relay(generation).block.retained)
                 if not retained.save(state):
                     continue

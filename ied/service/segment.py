@@ -5,7 +5,9 @@ import mmap
 import os
 import shutil
 import time
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +35,17 @@ class Overrun(Exception):
     """The loop has overwritten the rows that were asked for."""
 
 
+@dataclass(frozen=True)
+class Generation:
+    test: bool = False
+    afresh: bool = False  # its timers and latches do not go on from those before it
+
+
+@lru_cache(maxsize=4)
+def _compiled(settings: str) -> Relay:
+    return Relay(Document(settings, "the settings in force"))
+
+
 class Segment:
     def __init__(self, path: Path) -> None:
         self.path, self.name = path, path.name
@@ -47,7 +60,8 @@ class Segment:
         self._anchors = self._map("anchors", _ANCHOR, 2 * RING_S)
         self.side = self._map("side", _SIDE, 1)[0]
         self.ring = Ring(self._map("header", np.dtype("u1"), HEADER_BYTES), self._rows, self._snapshots)
-        self._relays: dict[int, Relay] = {}
+        self._added: Relay | None = None
+        self._about = lru_cache(maxsize=64)(self._read_about)
 
     @classmethod
     def create(cls, home: Path, relay: Relay, storage: Path | None) -> "Segment":
@@ -81,27 +95,40 @@ class Segment:
             os.close(descriptor)
         return np.frombuffer(memory, dtype)
 
-    def add_generation(self, generation: int, relay: Relay) -> Values:
-        """Each version of the settings has a block of its own, so no late writer can harm a newer one."""
-        self._relays[generation] = relay
-        self._forget(generation)
+    def add_generation(self, generation: int, relay: Relay, kind: Generation | None = None) -> Values:
+        """Each has a block of its own, so no late writer can harm a newer one."""
+        about = {"settings": relay.document.text} | asdict(kind or Generation())
+        replace(self.path / f"generation-{generation}.json", json.dumps(about))
+        self._about.cache_clear()
+        self._added = relay
         (self.path / f"values-{generation}").unlink(missing_ok=True)
         values = self.values(generation)
         values[:] = relay.new_values()
-        replace(self.path / f"settings-{generation}.toml", relay.document.text)
         return values
 
-    def relay(self, generation: int) -> Relay:
-        if (relay := self._relays.get(generation)) is None:
-            path = self.path / f"settings-{generation}.toml"
-            relay = self._relays[generation] = Relay(Document(path.read_text(encoding="utf-8"), str(path)))
-            self._forget(generation)
-        return relay
+    def drop_generations(self, keep: int) -> None:
+        """Those that no row refers to any more."""
+        oldest = int(self._rows["generation"].min())
+        for path in self.path.glob("generation-*.json"):
+            if keep != (generation := int(path.stem.partition("-")[2])) < oldest:
+                path.unlink()
+                (self.path / f"values-{generation}").unlink(missing_ok=True)
 
-    def _forget(self, keep: int) -> None:
-        for generation in sorted(self._relays)[:-4]:
-            if generation != keep:
-                self._relays.pop(generation, None)
+    def _read_about(self, generation: int) -> tuple[str, Generation]:
+        about = json.loads((self.path / f"generation-{generation}.json").read_bytes())
+        return about.pop("settings"), Generation(**about)
+
+    def kind(self, generation: int) -> Generation:
+        return self._about(generation)[1]
+
+    def relay(self, generation: int) -> Relay:
+        text = self._about(generation)[0]
+        return self._added if self._added and self._added.document.text == text else _compiled(text)
+
+    def in_service(self) -> int:
+        """The newest generation that was no test."""
+        held = (int(path.stem.partition("-")[2]) for path in self.path.glob("generation-*.json"))
+        return max(n for n in held if n <= self.ring.generation and not self.kind(n).test)
 
     def values(self, generation: int) -> Values:
         """The live block itself."""

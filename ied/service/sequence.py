@@ -7,7 +7,7 @@ import numpy as np
 from ied.records.store import Change, Store
 from ied.replay.history import Bits, edges, unpack
 from ied.replay.summary import TRIGGERS
-from ied.service.segment import Segment
+from ied.service.segment import Generation, Segment
 
 CHATTER = 50  # changes of one bit in one second
 _LONGEST_BOUNCE_S = 12
@@ -40,7 +40,8 @@ class SequenceLog:
             # What is up from the first sample was retained, and has its record already.
             triggers = [first + n for name in TRIGGERS for n in edges(bits[name], True) if bits[name][n]]
             for n in np.flatnonzero(np.diff(rows["generation"])):
-                changes.append(self._change(first + int(n) + 1, "RELAY.reloaded", True))
+                if segment.kind(rows["generation"][n + 1]) == Generation():
+                    changes.append(self._change(first + int(n) + 1, "RELAY.reloaded", True))
         if not start:
             changes.insert(0, self._change(0, "RELAY.running", True))
         if changes or triggers:
@@ -85,5 +86,8 @@ class SequenceLog:
         return start
 
     def _change(self, sample: int, bit: str, state: bool, note: str = "") -> Change:
-        time, synchronised = self._segment.time_of(sample)
-        return Change(time.isoformat(timespec="microseconds"), synchronised, bit, state, note)
+        segment = self._segment
+        time, synchronised = segment.time_of(sample)
+        held = min(max(sample, segment.oldest), segment.ring.written - 1)
+        test = segment.kind(segment.rows(held, held + 1)["generation"][0]).test
+        return Change(time.isoformat(timespec="microseconds"), synchronised, bit, state, note, test)

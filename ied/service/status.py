@@ -21,7 +21,7 @@ _CURES = {
 
 
 def report(protection: Protection) -> dict[str, Any]:
-    segment, now = protection.segment, protection.in_force
+    segment, now, driving = protection.segment, protection.in_force, protection.driving
     relay, values = now.relay, now.values.copy()
     settings, written = relay.settings, segment.ring.written
     rows = segment.rows(max(0, written - segment.rate), written)
@@ -60,7 +60,8 @@ def report(protection: Protection) -> dict[str, Any]:
         "real_time": not protection.not_real_time,
         "memory_locked": not protection.not_locked,
         "late_s": round(late_s, 6),
-        "reloads": now.generation,
+        "reloads": protection.reloads,
+        "outputs": driving.relay.contacts(driving.values),
         "group": relay.active_group(values),
         "targets": [name for name in relay.protecting if f"{name}.target" in up],
         "lockouts": [name for name, kind in operated.items() if kind == "lockout"],

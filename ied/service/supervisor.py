@@ -14,11 +14,13 @@ from ied.service import status
 from ied.service.control import ACTIONS, Answer, serving
 from ied.service.home import Home
 from ied.service.keeper import Keeper
-from ied.service.plan import Plan
 from ied.service.protection import Protection
+from ied.service.remote import read_shot, write_played
 from ied.service.retained import Retained, remove_finished, rescue
 from ied.service.segment import Segment
+from ied.service.startup import Startup
 from ied.service.system import notify, start_logging
+from ied.service.testing import TestMode, duration_s
 from ied.settings.model import BASE_GROUP
 from ied.settings.section import suggest
 
@@ -32,40 +34,43 @@ def serve(settings_path: Path, device_path: Path) -> None:
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.append(number))
     start_logging()
-    plan = Plan.load(settings_path, device_path)
-    _prepare_storage(plan)
-    home = Home.of(plan.device, device_path)
+    startup = Startup.load(settings_path, device_path)
+    _prepare_storage(startup)
+    home = Home.of(startup.device, device_path)
     with home.claim(wait_s=1) as claimed:
         if not claimed:
             raise InputError(
                 f"{device_path}: this relay is running already; stop it, or use another storage directory"
             )
         try:
-            Supervisor(plan, home, settings_path.absolute()).run(signals)
+            Supervisor(startup, home, settings_path.absolute()).run(signals)
         finally:
-            rescue(home, Retained(plan.storage))
+            rescue(home, Retained(startup.storage))
             remove_finished(home)
     log.info("stopped")
 
 
-def _prepare_storage(plan: Plan) -> None:
+def _prepare_storage(startup: Startup) -> None:
     try:
-        if plan.storage:
-            plan.storage.mkdir(parents=True, exist_ok=True)
+        if startup.storage:
+            startup.storage.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         message = f"this cannot be made ({error.strerror}); choose a folder that this user may write"
-        raise plan.document.error(("storage", "directory"), message) from None
+        raise startup.document.error(("storage", "directory"), message) from None
 
 
 class Supervisor:
-    def __init__(self, plan: Plan, home: Home, settings_path: Path) -> None:
-        self._plan, self._home, self._settings_path = plan, home, settings_path
-        self._retained = Retained(plan.storage)
+    def __init__(self, startup: Startup, home: Home, settings_path: Path) -> None:
+        self._startup, self._home, self._settings_path = startup, home, settings_path
+        self._retained = Retained(startup.storage)
         saved = self._retained.load()
         rescued = rescue(home, self._retained)
-        self._segment = Segment.create(home.path, plan.relay, plan.storage)
-        self._protection = Protection(plan, self._segment, rescued if rescued and plan.storage else saved)
+        self._segment = Segment.create(home.path, startup.relay, startup.storage)
+        self._protection = Protection(
+            startup, self._segment, rescued if rescued and startup.storage else saved
+        )
         self._keeper = Keeper(self._segment)
+        self._test = TestMode(self._protection)
         self._refused: str | None = None
 
     def run(self, signals: list[int]) -> None:
@@ -76,7 +81,7 @@ class Supervisor:
             with serving(self._home, self.answer):
                 for warning in self._status()["warnings"]:
                     log.warning("warning: %s", warning)
-                log.info("%s is protecting", self._plan.relay.settings.name)
+                log.info("%s is protecting", self._startup.relay.settings.name)
                 notify("READY=1")
                 self._watch(signals)
         finally:
@@ -93,6 +98,8 @@ class Supervisor:
             time.sleep(PERIOD_S)
             self._segment.note_time(self._protection.start_ns)
             self._keeper.check()
+            with contextlib.suppress(InputError):  # a stalled loop has its own alarm
+                self._test.check()
             if signal.SIGHUP in signals:
                 signals.remove(signal.SIGHUP)
                 with contextlib.suppress(InputError):  # it is logged, and shown in the status
@@ -101,6 +108,8 @@ class Supervisor:
                 due, health = time.monotonic() + 0.5, self._status()
                 if health["protecting"]:
                     notify("WATCHDOG=1")
+                if health["alarms"] != alarms:
+                    notify("STATUS=" + next(iter(health["alarms"]), "protecting").replace("\n", " "))
                 for alarm in health["alarms"]:
                     if alarm not in alarms:
                         log.warning("alarm: %s", alarm)
@@ -126,7 +135,12 @@ class Supervisor:
             *self._retained.alarms.copy().values(),
         )
         answer["alarms"] += filter(None, notes)
-        answer["warnings"] += filter(None, (self._refused, *self._plan.warnings))
+        if test := answer.setdefault("test_mode", self._test.report()):
+            effect = (
+                "its contacts are blocked" if test["outputs_blocked"] else "injections operate its contacts"
+            )
+            answer["alarms"].insert(0, f"the relay is in test mode, and {effect}; end it with test-mode off")
+        answer["warnings"] += filter(None, (self._refused, *self._startup.warnings))
         pids = {
             "protection_pid": os.getpid(),
             "side_pid": self._keeper.pid,
@@ -144,20 +158,43 @@ class Supervisor:
         self._refused = None
         log.info("the settings are reloaded")
 
-    def answer(self, action: str, argument: str | None) -> Answer:
-        if action == "status":
-            return self._status()
+    def answer(self, action: str, argument: str | None, options: Answer) -> Answer:
+        match action:
+            case "status":
+                return self._status()
+            case "settings":
+                return {
+                    "settings": self._protection.in_force.relay.document.text,
+                    "test_mode": self._test.report(),
+                }
+            case "play":
+                self._test.play(read_shot(options.get("shot")))
+                return {}
+            case "result":
+                return {"played": write_played(self._test.result())}
+        return self._act(action, argument, options.get("lasts"), options.get("outputs") is True)
+
+    def _act(self, action: str, argument: str | None, lasts: str | None, outputs: bool) -> Answer:
         if action not in ACTIONS:
             raise InputError(f'there is no action "{action}"; {suggest(action, ACTIONS)}')
-        if argument is not None and action != "group":
+        if (lasts is not None or outputs) and (action, argument) != ("test-mode", "on"):
+            raise InputError("--for and --outputs belong to test-mode on; remove them")
+        if argument is not None and action not in ("group", "test-mode"):
             raise InputError(f'{action} takes no argument; remove "{argument}"')
         if action == "reload":
             self._reload()
+        elif action == "test-mode":
+            if argument not in ("on", "off"):
+                raise InputError("say test-mode on, or test-mode off")
+            if argument == "on":
+                self._test.enter(duration_s(lasts), outputs)
+            else:
+                self._test.leave()
         elif action == "group":
             self._switch_group(argument)
-        elif action == "trigger" and not self._plan.storage:
+        elif action == "trigger" and not self._startup.storage:
             raise InputError(
-                f"{self._plan.document.source} has no [storage] to keep a record in; add it, and restart"
+                f"{self._startup.document.source} has no [storage] to keep a record in; add it, and restart"
             )
         else:
             self._protection.command("CONTROL." + action.replace("-", "_"))
@@ -166,7 +203,7 @@ class Supervisor:
             self._retained.alarms.pop("damaged", None)
         now = self._status()
         return {"action": action, "unmet": _unmet(action, argument, now)} | {
-            key: now[key] for key in ("group", "targets", "lockouts")
+            key: now[key] for key in ("group", "targets", "lockouts", "test_mode")
         }
 
     def _switch_group(self, name: str | None) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from ied.settings.document import Document
-from ied.settings.section import KeyProblem, Section, amount, setting
+from ied.settings.section import KeyProblem, Section, amount, choose, setting
 
 
 def _path(value: object, info: ValidationInfo) -> Path:
@@ -31,17 +31,10 @@ def _moment(value: object) -> datetime | None:
 LocalPath = Annotated[Path, PlainValidator(_path, json_schema_input_type=str)]
 
 
-class ReplaySource(Section):
-    type: Literal["replay"] = setting(..., "A COMTRADE record, played in real time.")
-    record: LocalPath = setting(..., "Its CFG or CFF file.")
+class _Played(Section):
     start_after: Annotated[float, amount("s", "0 s", "24 h")] = setting("0 s", "The wait before it plays.")
     start_at: Annotated[datetime | None, PlainValidator(_moment, json_schema_input_type=str)] = setting(
         None, "The time at which it plays, so that two relays can play in step."
-    )
-    map: dict[str, str] = setting({}, "The record's channel for a name in the settings, as --map takes it.")
-    values: Literal["primary", "secondary"] | None = setting(None, "Overrides the record's own flag.")
-    skew: dict[str, Annotated[float, amount("s", "-2 ms", "2 ms")]] = setting(
-        {}, "How much later than the record says each named channel was read."
     )
 
     @model_validator(mode="after")
@@ -51,13 +44,33 @@ class ReplaySource(Section):
         return self
 
 
+class ReplaySource(_Played):
+    type: Literal["replay"] = setting(..., "A COMTRADE record, played in real time.")
+    record: LocalPath = setting(..., "Its CFG or CFF file.")
+    map: dict[str, str] = setting({}, "The record's channel for a name in the settings, as --map takes it.")
+    values: Literal["primary", "secondary"] | None = setting(None, "Overrides the record's own flag.")
+    skew: dict[str, Annotated[float, amount("s", "-2 ms", "2 ms")]] = setting(
+        {}, "How much later than the record says each named channel was read."
+    )
+
+
+class TestSetSource(_Played):
+    type: Literal["testset"] = setting(..., "The test set, whose breakers obey the relay.")
+    plan: LocalPath | None = setting(
+        None, "Its shots play in a row. Without it: rated voltage, and no current."
+    )
+
+
+SOURCES: dict[str, type[ReplaySource | TestSetSource]] = {"replay": ReplaySource, "testset": TestSetSource}
+
+
 class Storage(Section):
     directory: LocalPath = setting(..., "Where events and retained state are kept.")
 
 
 class Device(Section):
     format: int = setting(..., "The version of this file's format.")
-    source: ReplaySource = setting(..., "Where the samples come from.")
+    source: ReplaySource | TestSetSource = setting(..., "Where the samples come from.")
     storage: Storage | None = setting(
         None, "Without it no event is stored and no lockout survives a restart."
     )
@@ -67,4 +80,15 @@ def read_device(document: Document) -> Device:
     if "system" in document.data and "source" not in document.data:
         raise document.error(("system",), "this is a settings file; give the device file here")
     document.check_outline(Device)
-    return document.validate(Device, document.data, context=Path(document.source).absolute().parent)
+    data, folder = dict(document.data), Path(document.source).absolute().parent
+    source = data.get("source")
+    if not isinstance(source, dict) or "type" not in source:
+        raise document.error(
+            ("source",), f"a [source] section with a type is needed; use one of {', '.join(SOURCES)}"
+        )
+    try:
+        model = SOURCES[choose(source["type"], SOURCES)]
+    except ValueError as error:
+        raise document.error(("source", "type"), str(error)) from None
+    data["source"] = document.validate(model, source, ("source",), folder)
+    return document.validate(Device, data, context=folder)

@@ -49,7 +49,7 @@ class Events(Section):
         "500 ms", "Kept after the last trigger."
     )
     keep: Annotated[int, Field(ge=1, le=100_000)] = setting(
-        1000, "The oldest records beyond this are deleted."
+        200, "The oldest records beyond this are deleted."
     )
 
 

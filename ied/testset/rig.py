@@ -9,6 +9,7 @@ from ied.errors import InputError
 from ied.firmware.io.testset import TestSet
 from ied.points import NO
 from ied.relay import Relay, Values
+from ied.replay.history import History, Rows, unpack
 from ied.settings.section import suggest
 from ied.settings.wiring import Wiring
 from ied.signals.shot import Shot
@@ -83,6 +84,14 @@ class Rig:
         """A bit that a reload has removed stays down."""
         points = relay.block.points
         self.source.bind(values, [points[name].slot if name in points else NO for name in self._watched])
+
+    def played(self, relay: Relay, rows: Rows) -> Played:
+        """For a rig of one shot. `rows` need only be those in which a bit changed."""
+        (tables,) = self.tables
+        history = History(relay, rows, unpack(rows, lambda _: relay), set(), rows["needed_s"])
+        return Played(
+            history.changes(), tables.starts_s, self.source.count / relay.settings.rate, tables.switchings
+        )
 
 
 def choose_group(relay: Relay, values: Values, group: str | None) -> None:

@@ -9,7 +9,7 @@ from ied.errors import InputError
 from ied.records.record import Record
 from ied.relay import Relay
 from ied.replay.event_file import analog_channels
-from ied.replay.history import History, Rows, changes_in, unpack
+from ied.replay.history import History, changes_in, unpack
 from ied.replay.run import LONGEST_S, Bench
 from ied.settings.wiring import Wiring
 from ied.signals.shot import Shot
@@ -54,15 +54,16 @@ class Simulator:
         kept = []
         while len(rows := bench.run(rig.source, _CHUNK)):
             kept.append(changes_in(rows))
-        return self._played(rig, self._history(np.concatenate(kept)))
+        return rig.played(self._relay, np.concatenate(kept))
 
     def record(self, shot: Shot) -> Recorded:
         rig, bench = self._set_up(shot, 2**62, LONGEST_S)
         count, inputs, wiring = self._count(shot), self._relay.panel.inputs, self._wiring
         analog, contacts = np.zeros((count, len(wiring.channels))), np.zeros((count, len(inputs)), np.uint8)
         rig.source.capture(analog, contacts)
-        history = self._history(bench.run(rig.source, count))
-        played, made = self._played(rig, history), rig.source.count
+        rows = bench.run(rig.source, count)
+        history = History(self._relay, rows, unpack(rows, lambda _: self._relay), set(), rows["needed_s"])
+        played, made = rig.played(self._relay, changes_in(rows)), rig.source.count
         signals = Record(
             station=self._relay.settings.name,
             device="ied test set",
@@ -76,12 +77,3 @@ class Simulator:
             digital=contacts[:made].T // 2,
         )
         return Recorded(played, signals, history)
-
-    def _history(self, rows: Rows) -> History:
-        return History(self._relay, rows, unpack(rows, lambda _: self._relay), set(), rows["needed_s"])
-
-    def _played(self, rig: Rig, history: History) -> Played:
-        (tables,) = rig.tables
-        return Played(
-            history.changes(), tables.starts_s, rig.source.count / self._wiring.rate, tables.switchings
-        )
