@@ -1,16 +1,17 @@
 """The scheme and waveform that the benchmarks share."""
 
 from dataclasses import replace
-from importlib import resources
+from pathlib import Path
 
 import numpy as np
 
-from ied.demo.sample import sample_record
-from ied.demo.starter import APPLICATIONS
-from ied.records.record import AnalogChannel, Record
+from ied.records.record import Record
 from ied.relay import Relay
 from ied.settings.document import Document
+from ied.testset.plan import load_plan
+from ied.testset.simulator import Simulator
 
+_COUNT = 3 * 4800
 _NEUTRALS = """
 [currents.feeder.neutral]
 channel = "IN"
@@ -32,15 +33,17 @@ pickup = "20 %"
 
 
 def full_feeder() -> tuple[Relay, Record]:
-    """The starter feeder with both neutral inputs: 8 channels, 13 elements, and 4 s around a fault."""
-    text = resources.files("ied.config").joinpath("feeder.toml").read_text(encoding="utf-8")
-    record = sample_record(Relay(Document(text, "feeder.toml")), *APPLICATIONS["feeder"])
-    record.analog = np.vstack([record.analog, record.analog[:3].sum(axis=0), record.analog[3:].sum(axis=0)])
-    record.analog_channels += [
-        AnalogChannel("IN", "A", is_primary=True),
-        AnalogChannel("VN", "V", is_primary=True),
-    ]
-    return Relay(Document(text + _NEUTRALS, "feeder.toml")), record
+    """The starter feeder with both neutral inputs: 8 channels, 13 elements, and 3 s around a fault."""
+    config = Path(__file__).parents[1] / "config"
+    relay = Relay(Document((config / "feeder.toml").read_text(encoding="utf-8") + _NEUTRALS, "feeder.toml"))
+    shot = load_plan(config / "plans" / "feeder-demo.toml", relay).shots()[0][1]
+    record = Simulator(relay).record(shot).signals
+    return relay, replace(
+        record,
+        times=record.times[:_COUNT],
+        analog=record.analog[:, :_COUNT],
+        digital=record.digital[:, :_COUNT],
+    )
 
 
 def repeated(record: Record, times: int) -> Record:

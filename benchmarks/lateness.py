@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ied.demo.sample import LENGTH_S
 from ied.demo.starter import write_starter
 from ied.records.store import Store
 from ied.service.control import NotRunning, ask
@@ -19,6 +18,7 @@ from ied.service.home import Home
 from ied.service.segment import Segment
 
 RUNS = 4
+LENGTH_S = 3.4
 
 
 def run(kill: bool) -> tuple[np.ndarray, float]:

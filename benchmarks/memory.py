@@ -28,9 +28,9 @@ def resident_mb() -> float:
 
 def main() -> int:
     relay, record = full_feeder()
-    rate, minute = int(relay.settings.rate), repeated(record, 15)
+    rate, minute = int(relay.settings.rate), repeated(record, 20)
     for rows, one in ((minute.analog, record.analog), (minute.digital, record.digital)):
-        rows[:, : 56 * rate] = one[:, [n % rate for n in range(56 * rate)]]  # load until the last 4 s
+        rows[:, : 57 * rate] = one[:, [n % rate for n in range(57 * rate)]]  # load until the last 3 s
     feed, sizes = Feed(relay, minute, {}, None), []
     with tempfile.TemporaryDirectory() as name, Store.open(Path(name), create=True) as store:
         segment = Segment.create(Path(name), relay, Path(name))

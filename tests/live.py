@@ -19,7 +19,7 @@ from ied.service.home import Home
 from injection import POSITIVE, VOLTS, WIRING, clock, record, sines
 
 IED = [sys.executable, "-m", "ied.cli"]
-DEVICE = 'format = 1\n[source]\ntype = "replay"\nrecord = "shot.cfg"\n{}\n[storage]\ndirectory = "state"\n'
+DEVICE = 'format = 1\n[source]\n{}\n[storage]\ndirectory = "state"\n'
 
 
 def ied(*args, cwd=None):
@@ -57,12 +57,13 @@ class LiveRelay:
     def write_settings(self, text):
         self.settings.write_text(WIRING.replace("{hz}", "50") + dedent(text))
 
-    def start(self, settings=None, shot=None, source="", **options):
+    def start(self, settings=None, shot=None, source="", plan=None, **options):
         if settings is not None:
             self.write_settings(settings)
         if shot is not None:
             write_record(shot, self.folder / "shot.cfg")
-        self.device.write_text(DEVICE.format(source))
+        kind = f'type = "testset"\nplan = "{plan}"' if plan else 'type = "replay"\nrecord = "shot.cfg"'
+        self.device.write_text(DEVICE.format(f"{kind}\n{source}"))
         with (self.folder / "log").open("a") as log:
             self.process = subprocess.Popen([*IED, "run", self.settings, self.device], stderr=log, **options)
         status = until(lambda: self.process.poll() is not None or self.status())

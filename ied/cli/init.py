@@ -15,12 +15,12 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to write.")] = Path(),
     json: Json = False,
 ) -> None:
-    """Write a commented settings file, a device file and a fault to play."""
+    """Write a commented settings file, device files, test plans and a fault to play."""
     paths = write_starter(application.lower(), folder)
     if json:
         print_json(dict(zip(("settings", "device", "record"), map(str, paths), strict=True)))
         return
     settings, device, record = (shlex.quote(str(path)) for path in paths)
-    text = f"Wrote {settings}, {device} and {record}. Try:\n"
+    text = f"Wrote {settings}, {device}, {record} and files to test with. Try:\n  ied commission {settings}\n"
     text += f"  ied replay {settings} {record}\n  ied run {settings} {device}"
     out.print(printable(text), soft_wrap=True)

@@ -1,4 +1,4 @@
-"""Runs the real service on the feeder's starter files, and follows it from outside."""
+"""Runs the real service against the test set, and follows it from outside."""
 
 import itertools
 import subprocess
@@ -10,22 +10,26 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from ied.demo.sample import LENGTH_S
 from ied.demo.starter import write_starter
 from ied.errors import InputError
 from ied.records.store import Change
 from ied.service.control import Answer, NotRunning, ask
 
+SCENE_S = 3.5  # the length of each test in feeder-demo.toml
+
 
 def prepare(parent: Path) -> tuple[Path, Path]:
     """A new folder each time, because the last one's files may have been edited."""
     folders = (parent / str(n) for n in itertools.count(1))
-    return write_starter("feeder", next(folder for folder in folders if not folder.exists()))[:2]
+    settings = write_starter("feeder", next(folder for folder in folders if not folder.exists()))[0]
+    device = settings.with_name("bench.toml")
+    device.write_text(device.read_text(encoding="utf-8").replace("# plan =", "plan ="), encoding="utf-8")
+    return settings, device
 
 
 @contextmanager
 def running(settings: Path, device: Path) -> Iterator[Iterator[Answer]]:
-    """The relay's status, ten times a second, until its record has nearly ended."""
+    """The relay's status, ten times a second, until both faults are over."""
     log = device.with_name("relay.log")
     with log.open("wb") as output:
         command = [sys.executable, "-P", "-m", "ied.cli", "run", str(settings), str(device)]
@@ -35,7 +39,7 @@ def running(settings: Path, device: Path) -> Iterator[Iterator[Answer]]:
         while process.poll() is None:
             with suppress(NotRunning):
                 status = ask(device, "status")
-                if status["uptime_s"] > LENGTH_S - 0.5:
+                if status["uptime_s"] > 2 * SCENE_S - 0.5:
                     return
                 yield status
             time.sleep(0.1)

@@ -10,7 +10,7 @@ from ied.service.segment import Segment
 
 
 def first_pass(relay: Relay, live: Values, segment: Segment, generation: int) -> None:
-    """Before the loop takes up `live`, so that a group chosen by the clock is right without the side process."""
+    """Before the loop takes up `live`, so that a group chosen by the clock needs no side process."""
     values = live.copy()
     retained = set(relay.block.retained.values())
     values[[bit.slot for bit in relay.bits if bit.slot not in retained]] = 0.5

@@ -131,9 +131,8 @@ class TestMode:
         with self._protection.lock:
             playing, switch = self._playing, self._protection.switch
             if playing is None or playing.stopped:
-                raise InputError(
-                    f"the shot was stopped, because {playing.stopped if playing else 'none began'}; test again"
-                )
+                reason = playing.stopped if playing else "none began"
+                raise InputError(f"the shot was stopped, because {reason}; test again")
             playing.asked_at = time.monotonic()
             over = not switch.busy
             self._collect(playing)

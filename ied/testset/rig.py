@@ -61,7 +61,7 @@ class Rig:
             c.name for c in theirs
         ] or wiring.nominal_hz != relay.settings.nominal_hz:
             raise InputError(
-                f"{relay.document.source}: its channels or its frequency differ from those that the test was made for; "
+                f"{relay.document.source}: its channels or its frequency are not those of the test; "
                 "give both the same [system], [currents] and [voltages]"
             )
         self._watched = list(dict.fromkeys(name for shot in shots for name in shot.watched))

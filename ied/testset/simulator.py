@@ -49,7 +49,7 @@ class Simulator:
         return round(shot.longest_s * self._wiring.rate) + len(shot.states)
 
     def play(self, shot: Shot) -> Played:
-        """Only the rows in which a bit changes are kept, so a long shot takes no more memory than a short one."""
+        """Only the rows in which a bit changes are kept, so a long shot needs little memory."""
         rig, bench = self._set_up(shot, _CHUNK, LONGEST_SHOT_S)
         kept = []
         while len(rows := bench.run(rig.source, _CHUNK)):

@@ -23,7 +23,9 @@ def test_starter_files_check_clean_and_trip_on_their_fault(tmp_path, application
     assert objects("check", files["settings"], files["device"])[0]["warnings"] == []
     (answer,) = objects("replay", files["settings"], files["record"])
     assert set(answer["targets"]) == targets and answer["warnings"] == []
-    assert 2.0 < answer["trip_s"] < 2.04 and [fault["type"] for fault in answer["faults"]] == ["AG"]
+    (fault,) = answer["faults"]
+    assert fault["type"] == "AG" and 0 < answer["trip_s"] - fault["inception_s"] < 0.05
+    assert ied("test", tmp_path / "new" / f"{application}-plan.toml").returncode == 0
     assert answer["changes"] == sorted(answer["changes"], key=lambda change: change["t_s"])
 
 
@@ -66,7 +68,7 @@ def test_out_writes_a_report_and_a_record_that_replays_alike(feeder, tmp_path):
 
 def test_people_get_a_verdict_and_a_table(feeder):
     text = ied("replay", feeder[0], feeder[2]).stdout
-    assert "TRIP at 2.00" in text and "51P.pickup" in text and "AG" in text
+    assert "TRIP at 2.0" in text and "51P.pickup" in text and "AG" in text
     assert "3I0" in ied("check", feeder[0], "--points").stdout
     assert "Nothing is stored yet" in ied("events", feeder[1]).stdout
 
@@ -75,12 +77,16 @@ def test_people_get_a_verdict_and_a_table(feeder):
 def test_the_demo_trips_the_live_relay(tmp_path):
     done = ied("demo", cwd=tmp_path)
     assert done.returncode == 0 and "TRIPPED" in done.stdout
-    assert len(list(tmp_path.glob("ied-demo/1/state/events/*.html"))) == 1
+    cleared, stuck = objects("events", tmp_path / "ied-demo" / "1" / "bench.toml")
+    assert "BF" not in cleared["targets"] and "BF" in stuck["targets"] and Path(stuck["report"]).exists()
+    # The relay's time, the breaker's 40 ms and a current zero; then ten cycles more.
+    assert 0.04 < cleared["faults"][0]["clearing_time_s"] < 0.075
+    assert 0.2 < stuck["faults"][0]["clearing_time_s"] < 0.245
 
 
 def test_another_systems_vt_setting_is_named_and_spoils_no_fault_summary(feeder):
     settings, _, record = feeder
     settings.write_text(settings.read_text().replace("13800:120", "138:120"))
     (answer,) = objects("replay", settings, record)
-    assert [(fault["type"], round(fault["inception_s"], 2)) for fault in answer["faults"]] == [("AG", 2.0)]
+    assert [(fault["type"], round(fault["inception_s"], 1)) for fault in answer["faults"]] == [("AG", 2.0)]
     assert any("voltages.bus reads 1000" in warning for warning in answer["warnings"])

@@ -52,7 +52,7 @@ def test_an_offset_fault_saturates_when_its_flux_reaches_the_knee(remanence):
 def test_the_saturated_wave_matches_a_fine_integration_of_the_circuit():
     tau, peak, ohms, henries, volts = 0.04, 9000 / 120 * ROOT2, 2, 0.001, 200
     fault = State(0.1, {"IA": -9000j}, time_constant_s=tau, start_angle_deg=0)
-    t, x = play(State(0.015), fault, cts={"feeder": Ct(volts, ohms + 1j * OMEGA * henries, (0.3, 0, 0), 1e6)})
+    _, x = play(State(0.015), fault, cts={"feeder": Ct(volts, ohms + 1j * OMEGA * henries, (0.3, 0, 0), 1e6)})
     knee = ROOT2 * volts / OMEGA
     scale = 10 / math.sqrt(np.mean(np.sin(np.linspace(0, np.pi, 1000, endpoint=False)) ** 42))
 
