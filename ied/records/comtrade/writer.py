@@ -1,4 +1,4 @@
-"""A `Record` as COMTRADE 2013 files."""
+"""A `Record` as COMTRADE 2013 or 1999 files."""
 
 import io
 import math
@@ -24,10 +24,12 @@ _RANGES = {
 }
 
 
-def write_record(record: Record, path: Path, data_type: str = "FLOAT32") -> None:
+def write_record(record: Record, path: Path, data_type: str = "FLOAT32", *, revision: int = 2013) -> None:
     """Write `path` (a .cfg), its .dat and, if the record has a header, its .hdr."""
     if data_type not in _RANGES:
         raise ValueError(f"data_type is {data_type!r}; use one of {', '.join(_RANGES)}")
+    if revision != 2013 and (revision != 1999 or data_type not in ("ASCII", "BINARY")):
+        raise ValueError(f"revision is {revision!r}; use 2013, or 1999 with ASCII or BINARY")
     stem = path.stem if path.suffix.lower() in (".cfg", ".dat") else path.name
     endings = (".CFG", ".DAT", ".HDR") if path.suffix in (".CFG", ".DAT") else (".cfg", ".dat", ".hdr")
     config_path, data_path, header_path = (path.with_name(stem + ending) for ending in endings)
@@ -46,7 +48,8 @@ def write_record(record: Record, path: Path, data_type: str = "FLOAT32") -> None
         else:
             header_path.unlink(missing_ok=True)
         # The CFG comes last, so whoever finds it finds the whole record.
-        _replace(config_path, _config(record, scales, rate, data_type, multiplier).encode(errors="replace"))
+        config = _config(record, scales, rate, data_type, multiplier, revision)
+        _replace(config_path, config.encode(errors="replace"))
     except OSError as error:
         raise InputError(f"{config_path}: cannot write: {error.strerror}; check the folder") from error
 
@@ -102,13 +105,15 @@ def _data(
     return rows.tobytes()
 
 
-def _config(record: Record, scales: list[Scale], rate: float, data_type: str, multiplier: float) -> str:
+def _config(
+    record: Record, scales: list[Scale], rate: float, data_type: str, multiplier: float, revision: int
+) -> str:
     analogs, digitals = len(record.analog_channels), len(record.digital_channels)
     start = record.start or datetime(1970, 1, 1)
     start = start.astimezone(UTC) if start.tzinfo else start
     trigger = start + timedelta(seconds=record.trigger_s or 0.0)
     lines = [
-        f"{_text(record.station)},{_text(record.device)},2013",
+        f"{_text(record.station)},{_text(record.device)},{revision}",
         f"{analogs + digitals},{analogs}A,{digitals}D",
         *map(_analog_line, range(1, analogs + 1), record.analog_channels, scales),
         *(f"{number},{_text(name)},,,0" for number, name in enumerate(record.digital_channels, 1)),
@@ -118,10 +123,10 @@ def _config(record: Record, scales: list[Scale], rate: float, data_type: str, mu
         *(f"{time:%d/%m}/{time.year:04},{time:%H:%M:%S.%f}" for time in (start, trigger)),
         data_type,
         _number(multiplier),
-        "0,0",
-        # Time quality: 0 is a locked clock and F one that cannot be relied on. 3 is "leap seconds unknown".
-        "0,3" if record.clock_synchronised else "F,3",
     ]
+    if revision == 2013:
+        # Time quality: 0 is a locked clock and F one that cannot be relied on. 3 is "leap seconds unknown".
+        lines += ["0,0", "0,3" if record.clock_synchronised else "F,3"]
     return "\r\n".join(lines) + "\r\n"
 
 

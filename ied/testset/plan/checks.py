@@ -9,6 +9,7 @@ from ied.testset.results import Result
 from ied.testset.rig import Played
 
 _ROUNDING_S = 1e-9
+_LEAD_S = 0.01  # a record shows a change only if it starts before it
 
 
 class Check(Protocol):
@@ -81,7 +82,7 @@ class Edge:
     def needs(self, played: Played) -> tuple[float, float]:
         start = played.starts_s[self.state]
         limit = math.inf if self.blank.high is None else start + self.blank.high
-        return start, min(played.edge(self.bit, self.rises, start), limit, played.duration_s)
+        return start - _LEAD_S, min(played.edge(self.bit, self.rises, start), limit, played.duration_s)
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,9 @@ class Opens:
 
     def needs(self, played: Played) -> tuple[float, float]:
         start = played.starts_s[self.state]
-        return start, min(max(played.edge(bit, after_s=start) for bit in self.bits), played.duration_s)
+        return start - _LEAD_S, min(
+            max(played.edge(bit, after_s=start) for bit in self.bits), played.duration_s
+        )
 
 
 @dataclass(frozen=True)
@@ -161,10 +164,11 @@ class Level:
 
     def judge(self, played: Played) -> Result:
         start, (first, last) = played.starts_s[self.state], self.ends
-        if played.is_up(self.bit, start) == self.rises:
+        edge = played.edge(self.bit, self.rises, start)
+        if played.is_up(self.bit, start) == self.rises and (self.rises or edge == math.inf):
             note = f"That was at {first:.5g} {self.blank.unit}, before the ramp began."
             return replace(self.blank, measured=_already(self.rises), note=note)
-        if (edge := played.edge(self.bit, self.rises, start)) > start + self.seconds:
+        if edge > start + self.seconds:
             return replace(self.blank, note=f"The ramp ended at {last:.5g} {self.blank.unit}.")
         return _bounded(self.blank, first + (last - first) * (edge - start) / self.seconds)
 
@@ -172,4 +176,4 @@ class Level:
         """The edge is enough, once the record's waveform has placed it on the ramp."""
         start = played.starts_s[self.state]
         edge = played.edge(self.bit, self.rises, start)
-        return (start, played.duration_s) if edge == math.inf else (edge, edge)
+        return (start, played.duration_s) if edge == math.inf else (edge - _LEAD_S, edge)
