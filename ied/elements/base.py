@@ -1,12 +1,13 @@
 """What an element's settings model builds on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from ied.elements.metering import Metering
+from ied.elements.trials import Characteristic, Inputs, Leads, Passage, Steps, Trial, Untested
 from ied.firmware.measure.meter import OFFSETS
 from ied.logic.compiler import Compiler
 from ied.logic.schedule import Cut
@@ -14,6 +15,7 @@ from ied.points import NO, Base
 from ied.settings.document import Key
 from ied.settings.section import Equation, Section, amount, setting, suggest
 from ied.settings.wiring import TransformerSet
+from ied.signals.shot import Phasors
 
 STRUCTURE = ("type", "measure", "currents", "voltages")  # the same in every setting group
 
@@ -77,6 +79,7 @@ class ElementSettings(Section):
 
     title: ClassVar[str]
     protects: ClassVar[bool] = True  # it has a target, and its pickup marks a disturbance
+    at_rest: ClassVar[Inputs] = {}  # each equation setting but `block`, and its value while nothing happens
 
     type: str = setting(..., "The kind of element.")
     block: Equation = setting("FALSE", "Holds the element off while it is true or in doubt.")
@@ -88,6 +91,36 @@ class ElementSettings(Section):
     def build(self, pins: "Pins") -> object:
         """The firmware element."""
         raise NotImplementedError
+
+    def equations(self) -> dict[str, str | None]:
+        """By the names that the trials give the inputs."""
+        found: dict[str, str | None] = {}
+        for key in ("block", *self.at_rest):
+            text = getattr(self, key)
+            found |= (
+                {f"{key}.{p}": x for p, x in zip("ABC", text, strict=True)}
+                if isinstance(text, list)
+                else {key: text}
+            )
+        return found
+
+    def operating(self, leads: Leads) -> dict[str, Steps]:
+        """Steps that raise each bit. The tests of `block` and of the paths to the contacts use them."""
+        raise NotImplementedError
+
+    def trials(self, leads: Leads) -> Iterator[Trial | Untested]:
+        """Its own commissioning tests, with what they expect worked out from the settings."""
+        raise NotImplementedError
+
+    def characteristic(self, leads: Leads) -> Characteristic | None:
+        return None
+
+    def passages(self, leads: Leads, phasors: Phasors) -> dict[str, Passage]:
+        """The bits by which it hands another element's trip on, while `phasors` are injected."""
+        return {}
+
+    def needs_to_pass(self, leads: Leads) -> Phasors:
+        return {}
 
 
 @dataclass
