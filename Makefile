@@ -20,7 +20,7 @@ check: .venv/built .venv/with-test .venv/with-check
 	$(BIN)/lint-imports
 
 benchmarks: .venv/built .venv/with-test
-	for name in loop reading memory lateness accuracy; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in loop reading memory lateness closed_loop network accuracy; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 clean:
 	rm -rf .venv build *.egg-info

@@ -44,8 +44,8 @@ def changes_in(rows: Rows) -> Rows:
 
 
 def edges(states: NDArray[np.bool_], before: bool) -> list[int]:
-    found: list[int] = np.flatnonzero(np.diff(states, prepend=before)).tolist()
-    return found
+    found: list[int] = ((states[1:] != states[:-1]).nonzero()[0] + 1).tolist()
+    return [0, *found] if len(states) and states[0] != before else found
 
 
 @dataclass

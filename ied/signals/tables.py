@@ -114,7 +114,7 @@ class Tables:
         return phasors | cut
 
     def _vector(self, phasors: Phasors) -> list[complex]:
-        for name in phasors:
+        for name in phasors.keys() - self._names:
             _index(name, self._names, "channel")
         poles = of_phases(self._carried, phasors) if self._carried else [0j] * 3
         return [phasors.get(name, 0) for name in self._names] + poles
@@ -124,8 +124,8 @@ class Tables:
         for mask in range(8 if self._shot.breakers else 1):
             poles = "".join(pole for n, pole in enumerate("ABC") if mask >> n & 1)
             given = state.with_open.get(poles)
-            starts.append(self._vector(given or self._opened(state.phasors, poles)))
-            ramps = state.ramp_to is not None and not given
+            starts.append(self._vector(self._opened(state.phasors, poles) if given is None else given))
+            ramps = state.ramp_to is not None and given is None
             ends.append(
                 self._vector(self._opened(state.phasors | (state.ramp_to or {}), poles))
                 if ramps

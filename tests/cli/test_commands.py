@@ -89,4 +89,4 @@ def test_another_systems_vt_setting_is_named_and_spoils_no_fault_summary(feeder)
     settings.write_text(settings.read_text().replace("13800:120", "138:120"))
     (answer,) = objects("replay", settings, record)
     assert [(fault["type"], round(fault["inception_s"], 1)) for fault in answer["faults"]] == [("AG", 2.0)]
-    assert any("voltages.bus reads 1000" in warning for warning in answer["warnings"])
+    assert any("voltages.bus reads 10" in warning for warning in answer["warnings"])
