@@ -47,6 +47,9 @@ def align(record: Waves, shot: Waves, rate: float) -> Fit | None:
     What the record holds from before or after the shot is ignored, since test sets idle in different ways.
     """
     ours = record.at(np.arange(int(record.times[-1] * rate + 1e-6) + 1) / rate)
+    if (step := float(np.median(np.diff(record.times))) * rate) > 1.01:
+        # Straight lines between few samples shrink a sine, and that would misplace it on a ramp.
+        ours[: len(record.analog)] /= np.sinc(step / SAMPLES_PER_CYCLE) ** 2
     present = np.flatnonzero(~np.isnan(ours).all(axis=1))
     ours, theirs = ours[present], np.vstack([shot.analog, shot.contacts])[present]
     sound = np.where(np.isnan(ours).any(axis=0), 0.0, 1.0)
