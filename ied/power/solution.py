@@ -114,7 +114,8 @@ class Solution:
         for place, port, currents in zip(self._places, self._ports, self._state.currents, strict=False):
             grounds = port.to is None and port.legs[3] != OPEN and port.legs.count(OPEN) < 3
             if grounds and abs(currents[0]) < _NOISE and abs(voltages[port.node, 0]) > 0.1:
-                yield f"bus {self._bus_of(place)} has no path to ground, so no ground current flows; {cure}"
+                cause = "has no path to ground (or a lossless tuned one), so no ground current flows"
+                yield f"bus {self._bus_of(place)} {cause}; {cure}"
 
     def _phases(self, per_unit: Phasors, base: float) -> Phasors:
         return _without_noise(to_phases(per_unit, self._rotation)) * base
