@@ -16,6 +16,8 @@ COMMANDS = (
     "info",
     "replay",
     "fault",
+    "test",
+    "commission",
     "run",
     "status",
     "events",

@@ -127,7 +127,8 @@ def test_a_fault_at_voltage_zero_is_fully_offset(plan):
 
 
 def test_ramps_of_size_angle_and_frequency(plan):
-    test = 'states.r = { lasts = "1 s", IA = "1 A sec", ramp_to = { IA = "2 A sec @ 90 deg", frequency = "49 Hz" } }'
+    test = '[tests.one.states.r]\nlasts = "1 s"\nIA = "1 A sec"\n'
+    test += 'ramp_to = { IA = "2 A sec @ 90 deg", frequency = "49 Hz" }'
     t, x = signals(plan(test))
     assert x["IA"] == pytest.approx(wave(1000 + 1000 * t, 0, t + (t / 4 - t**2 / 2) / 50), abs=0.5)
 
@@ -220,8 +221,8 @@ def test_a_group_and_until(plan):
 
 
 LEVELS = """breakers.CB.trip = "TRIP"
-pickup = { bit = "50P", vary = "IB", ramp = ["1.7 A sec", "2.3 A sec"], expect = "2 kA pri", tolerance = "2 %" }
-dropout = { bit = "50P", vary = "currents", ramp = ["2.3 A sec", "1.7 A sec"], expect = "1.9 pu", tolerance = "2 %" }
+pickup = { bit = "50P", vary = "IB", ramp = ["1.7 pu", "2.3 pu"], expect = "2 kA pri", tolerance = "2 %" }
+dropout = { bit = "50P", vary = "currents", ramp = ["2.3 pu", "1.7 pu"], expect = "1.9 pu", tolerance = "2%" }
 timing = { bit = "51P", vary = "IA", expect = { "4 A sec" = "450 ms" }, tolerance = ["1 %", "1 cyc"] }
 """
 
@@ -277,7 +278,7 @@ def test_a_test_without_expectations_can_be_played_but_not_run(plan):
         ('group = "low"', "no such setting group"),
         ('breakers.CB.a_contact = "52B"', 'no input "52B"'),
         ('cts.line = { saturation = "200 V", burden = "1 ohm sec" }', "secondary side"),
-        (LEVELS.splitlines()[1].replace("2.3 A", "2.01 A"), "widen it"),
+        (LEVELS.splitlines()[1].replace("2.3 pu", "2.01 pu"), "widen it"),
     ],
 )
 def test_errors_name_the_line_and_the_cure(plan, line, message):
