@@ -20,7 +20,12 @@ class Application:
 
 APPLICATIONS = {
     "feeder": Application(
-        ("plans/feeder-plan.toml", "plans/feeder-demo.toml", "networks/feeder-network.toml"),
+        (
+            "plans/feeder-plan.toml",
+            "plans/feeder-study-plan.toml",
+            "plans/feeder-demo.toml",
+            "networks/feeder-network.toml",
+        ),
         ("feeder-demo.toml", 0),
     ),
     "breaker": Application(("plans/breaker-plan.toml",), ("breaker-plan.toml", 1)),

@@ -40,7 +40,8 @@ def unpack(rows: Rows, relay_of: Callable[[int], Relay]) -> Bits:
 def changes_in(rows: Rows) -> Rows:
     """The first row, and each whose bits differ from those of the row before."""
     bits = rows["bits"]
-    return rows[np.unique([0, *(np.flatnonzero(bits[1:] != bits[:-1]) // bits.shape[1] + 1)])]
+    changed: Rows = rows[np.unique([0, *(np.flatnonzero(bits[1:] != bits[:-1]) // bits.shape[1] + 1)])]
+    return changed
 
 
 def edges(states: NDArray[np.bool_], before: bool) -> list[int]:

@@ -11,7 +11,7 @@ from ied.settings.device import ReplaySource, TestSetSource
 from ied.settings.document import Document
 from ied.settings.section import suggest
 from ied.signals.channels import balanced, on_channels
-from ied.signals.shot import Shot, State
+from ied.signals.shot import Phasors, Shot, State
 from ied.testset.plan import load_plan
 from ied.testset.rig import Rig
 
@@ -60,10 +60,6 @@ class _TestSet:
             shots = (
                 [shot for _, shot in load_plan(source.plan, relay).shots()] if source.plan else [_idle(relay)]
             )
-            if not shots:
-                raise InputError(
-                    "it has only searches, which cannot be played in a row; add a test with states"
-                )
             self._rig = Rig(relay, shots, hold=True)
         except InputError as error:
             raise document.error(("source", "plan"), str(error)) from None
@@ -82,7 +78,8 @@ class _TestSet:
 
 def _idle(relay: Relay) -> Shot:
     """Rated voltage and no current."""
-    settings, phasors = relay.settings, {}
+    settings = relay.settings
+    phasors: Phasors = {}
     for each in settings.voltages.values():
         phasors |= on_channels(each, balanced(each.base().rated, settings.system.rotation), 0)
     return Shot((State(1, phasors),))
