@@ -99,7 +99,14 @@ class BreakerFailure(ElementSettings):
         for pole in "ABC":
             steps = partial(self._stuck, leads, pole, 3 * cycle)
             yield Threshold(
-                f"pickup, pole {pole}", "pickup", steps, self.pickup, tolerance, "A", within=(0, flowing)
+                f"pickup, pole {pole}",
+                "pickup",
+                steps,
+                self.pickup,
+                tolerance,
+                "A",
+                within=(0, flowing),
+                drawn=True,
             )
             yield Timing(f"time, pole {pole}", pole, steps(flowing), self.delay, at=flowing)
         yield Threshold("dropout", "pickup", falling, self.pickup, tolerance, "A", within=(0, flowing))
@@ -204,7 +211,14 @@ class Flashover(ElementSettings):
         for pole in "ABC":
             steps = partial(self._flashing, leads, pole, 5 * cycle)
             yield Threshold(
-                f"pickup, pole {pole}", "pickup", steps, self.pickup, tolerance, "A", within=(0, flowing)
+                f"pickup, pole {pole}",
+                "pickup",
+                steps,
+                self.pickup,
+                tolerance,
+                "A",
+                within=(0, flowing),
+                drawn=True,
             )
             yield Timing(
                 f"time, pole {pole}",

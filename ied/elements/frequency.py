@@ -87,11 +87,14 @@ class _Level(_Frequency):
         settle_s = 8 / self.pickup
 
         def level(before: tuple[float, ...], hz: float) -> Steps:
-            return self._steps(leads, *((settle_s, by) for by in (*before, self.sign * (hz - self.pickup))))
+            return self._steps(
+                leads, *((settle_s, by + self.sign * (hz - self.pickup)) for by in (*before, 0))
+            )
 
-        for test, before, by in (("pickup", (-0.02,), 0), ("dropout", (0.02, 0), -0.01)):
+        within = max(self.pickup - 2, 14.5), self.pickup + 2
+        for test, before, by in (("pickup", (-0.02,), 0), ("dropout", (0.03, 0.01), -0.01)):
             expected, steps = self.pickup + self.sign * by, partial(level, before)
-            yield Threshold(test, "pickup", steps, expected, 0.004, "Hz", self.sign > 0, (14.5, 74))
+            yield Threshold(test, "pickup", steps, expected, 0.004, "Hz", self.sign > 0, within, not by)
         for by in (0.1, 0.5):
             test, timed = f"time {by:g} Hz beyond pickup", self._steps(leads, (0, by))
             at = self.pickup + self.sign * by
@@ -181,14 +184,23 @@ class FrequencyRate(_Frequency):
 
     def trials(self, leads: Leads) -> Iterator[Trial | Untested]:
         def level(sign: int, before: tuple[tuple[float, float], ...], rate: float) -> Steps:
-            return self._ramps(leads, sign, *before, (0.3, rate / self.pickup))
+            return self._ramps(leads, sign, *((s, x * rate / self.pickup) for s, x in (*before, (0.3, 1))))
 
-        tolerance, within = max(0.02 * self.pickup, 0.005), (0, min(3 * self.pickup, 22))
+        tolerance, within = max(0.02 * self.pickup, 0.005), (0, min(3 * self.pickup, 19))
         for way, sign in self._signs.items():
             # The rate eases off, because a sharp bend would put the frequency in doubt.
-            for test, before, share in (("pickup", (), 1), ("dropout", ((0.3, 1.06), (0.1, 0.97)), 0.9)):
+            for test, before, share in (("pickup", (), 1), ("dropout", ((0.3, 1.18), (0.1, 1.08)), 0.9)):
                 steps, expected = partial(level, sign, before), share * self.pickup
-                yield Threshold(f"{test}, {way}", "pickup", steps, expected, tolerance, "Hz/s", within=within)
+                yield Threshold(
+                    f"{test}, {way}",
+                    "pickup",
+                    steps,
+                    expected,
+                    tolerance,
+                    "Hz/s",
+                    within=within,
+                    drawn=not before,
+                )
             test = f"time at 1.2 × pickup, {way}"
             if timed := self._ramps(leads, sign, (self.delay + 0.45, 1.2)):
                 yield Timing(

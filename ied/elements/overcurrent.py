@@ -190,13 +190,14 @@ class Overcurrent(ElementSettings):
 
     def trials(self, leads: Leads) -> Iterator[Trial]:
         settle_s, handy = 5 * leads.cycle, self._handy(leads)
-        within = 0, self._most(leads) * self.pickup
+        within = 0, self._most(leads) * self.pickup / 1.15
 
         def level(phase: str, before: float, amperes: float) -> Steps:
-            return self._steps(leads, (settle_s, before), (settle_s, amperes / self.pickup), phase=phase)
+            multiple = amperes / self.pickup
+            return self._steps(leads, (settle_s, before * multiple), (settle_s, multiple), phase=phase)
 
         for phase in self.bits() or [""]:
-            for test, bit, before, share in (("pickup", phase, 0, 1), ("dropout", "", 1.1, _DROPOUT)):
+            for test, bit, before, share in (("pickup", phase, 0, 1), ("dropout", "", 1.15, _DROPOUT)):
                 expected = share * self.pickup
                 yield Threshold(
                     test + (phase and f", phase {phase}"),
@@ -206,6 +207,7 @@ class Overcurrent(ElementSettings):
                     CURRENT_SHARE * expected,
                     "A",
                     within=within,
+                    drawn=not before,
                 )
         for multiple in self._multiples(leads):
             yield self._timing(leads, multiple, patient=multiple == handy)

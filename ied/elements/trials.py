@@ -49,6 +49,7 @@ class Threshold:
     unit: str
     up_above: bool = True
     within: tuple[float, float] = (0, math.inf)  # the levels at which the steps make sense
+    drawn: bool = False  # it is the edge of the element's characteristic
 
 
 @dataclass(frozen=True)

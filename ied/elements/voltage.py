@@ -122,7 +122,7 @@ class Overvoltage(ElementSettings):
         rest = self._all(leads, leads.cycle, self._rest(leads))
 
         def level(lane: str, before: tuple[float, ...], volts: float) -> Steps:
-            sizes = self._near, *before, volts
+            sizes = self._near, *((1 + self.sign * by) * volts for by in before), volts
             return [self._one(leads, lane, settle_s, size) for size in sizes]
 
         within = (
@@ -130,15 +130,15 @@ class Overvoltage(ElementSettings):
         )
         for lane in self._lanes:
             dropout = (1 - self.sign * _HYSTERESIS) * self.pickup
-            # It comes back by way of pickup, because the phasor overshoots a large step.
+            # It comes back in two steps, because the phasor overshoots a large one.
             for test, before, expected in (
                 ("pickup", (), self.pickup),
-                ("dropout", (self._beyond, self.pickup), dropout),
+                ("dropout", (0.06, 0.015), dropout),
             ):
                 steps = partial(level, lane, before)
                 name = test + (lane and f", {lane}")
                 yield Threshold(
-                    name, "pickup", steps, expected, _SHARE * expected, "V", self.sign > 0, within
+                    name, "pickup", steps, expected, _SHARE * expected, "V", self.sign > 0, within, not before
                 )
             timed = [rest, self._one(leads, lane, 0, self._beyond)]
             first = lane == self._lanes[0]

@@ -80,6 +80,7 @@ def test_a_wrong_ct_ratio_is_caught_and_measured():
     findings, _ = commission(FEEDER, "51G", '"600:5"', '"800:5"')
     assert not findings["pickup"].passed
     assert findings["pickup"].measured == pytest.approx(180 * 600 / 800, rel=0.002)
+    assert findings["dropout"].measured == pytest.approx(0.95 * 180 * 600 / 800, rel=0.002)
 
 
 def test_a_wrong_curve_fails_the_times_alone():

@@ -64,6 +64,7 @@ def test_the_report_plots_the_failed_points_off_the_curve_and_keeps_text_as_text
         curve = traces["expected"]
         assert curve["y"] == pytest.approx([0.5 * (0.491 + 19.61 / ((x / 720) ** 2 - 1)) for x in curve["x"]])
         assert traces["failed"]["y"] == [
-            line["measured"] for line in failed if line["at"] and line["measured"]
+            line["measured"] for line in failed if line["at"] and line["unit"] == "s"
         ]
+        assert traces["pickup"]["x"] == pytest.approx([720, 720], rel=0.01)
         assert page.locator("#element-1 .scatterlayer .point").count() >= 6

@@ -29,7 +29,7 @@ class Aid:
     phasors: Phasors = field(default_factory=dict)
     lead_s: float = 0
     hz: float | None = None
-    harmonic: int = 0  # this order is added to each current, at the size of its fundamental
+    harmonic: int = 0  # this order is added to each current, at the size of its last fundamental
 
 
 @dataclass(frozen=True)
@@ -186,18 +186,18 @@ class Driver:
             return sum(sample >= start for start in starts[1:-1])
 
         rate, background = self._settings.rate, self._voltages(1) | aid.phasors
+        currents = (each.name for each in self._settings.channels if each.kind == "current")
+        harmonic = {name: steps[-1].phasors.get(name, 0) for name in currents}
         cuts = {0, *starts[1:], *(at - early for _, early in contacts.values() for at in starts[1:-1])}
         for start, end in pairwise(sorted(cuts)):
             step: Step = steps[n := step_at(start)]
             hz = (step.hz or aid.hz or self._settings.nominal_hz) + step.hz_per_s * (start - starts[n]) / rate
-            phasors = background | step.phasors
-            currents = (each.name for each in self._settings.channels if each.kind == "current")
             yield State(
                 (end - start) / rate,
-                phasors,
+                background | step.phasors,
                 tuple(name for name, (row, early) in contacts.items() if row[step_at(start + early)]),
                 hz,
                 # A ramp that is drawn out must still be a wave.
                 ramp_to_hz=min(max(hz + step.hz_per_s * (end - start) / rate, 10), 100),
-                harmonics={aid.harmonic: {x: phasors.get(x, 0) for x in currents}} if aid.harmonic else {},
+                harmonics={aid.harmonic: harmonic} if aid.harmonic else {},
             )

@@ -68,6 +68,7 @@ def _search(blank: Finding, bit: str, driver: Driver, trial: Threshold) -> Findi
         measured=found,
         passed=passed,
         unit=trial.unit,
+        at=expected if trial.drawn else None,
         low=low,
         high=high,
         note=note,

@@ -90,7 +90,8 @@ def _charts(commissioning: Commissioning, name: str, findings: list[Finding]) ->
                     "quantity": curve.quantity,
                     "logarithmic": curve.logarithmic,
                     "curve": curve.points,
-                    "shots": [each.as_json() for each in shots],
+                    "shots": [each.as_json() for each in shots if each.unit == "s"],
+                    "pickups": [each.as_json() for each in shots if each.unit != "s"],
                 }
             )
     return charts

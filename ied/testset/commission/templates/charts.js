@@ -1,6 +1,6 @@
-// Draws each element's expected operate time, its tolerance band, and the measured points.
+// Draws each element's expected operate time, its tolerance band, the measured points and the measured pickups.
 for (const place of document.querySelectorAll(".chart")) {
-  const { curve, shots, quantity, logarithmic } = JSON.parse(place.dataset.chart);
+  const { curve, shots, pickups, quantity, logarithmic } = JSON.parse(place.dataset.chart);
   // A logarithmic axis has no zero.
   const column = (n) => curve.map((point) => (logarithmic ? Math.max(point[n], 1e-3) : point[n]));
   const line = (n, more) => ({ x: column(0), y: column(n), mode: "lines", hoverinfo: "skip", ...more });
@@ -25,13 +25,30 @@ for (const place of document.querySelectorAll(".chart")) {
       symbol: "triangle-up-open",
     }),
   ];
+  const times = [...column(2), ...column(3), ...shots.map((shot) => shot.measured).filter(Boolean)];
+  const [least, most] = [Math.min(...times), Math.max(...times)];
+  const span = logarithmic ? [least / 1.5, most * 1.5] : [Math.max(2 * least - most, 0), 2 * most - least];
+  const found = pickups.filter((pickup) => pickup.measured !== null);
+  for (const [n, pickup] of found.entries()) {
+    traces.push({
+      name: "pickup",
+      showlegend: n === 0,
+      mode: "lines",
+      x: [pickup.measured, pickup.measured],
+      y: span,
+      line: { dash: "dot", color: pickup.passed ? "#1e7b45" : "#b3261e" },
+    });
+  }
+  // Plotly leaves no margin beside a line.
+  const levels = [...column(0), ...found.map((pickup) => pickup.measured)];
+  const [left, right] = [Math.min, Math.max].map((end) => end(...levels)).map((x) => (logarithmic ? Math.log10(x) : x));
   const scale = logarithmic ? { type: "log", dtick: "D2", tickformat: "~g" } : {};
   const axis = (text) => ({ title: { text, standoff: 8 }, automargin: true, zeroline: false, ...scale });
   const layout = {
-    xaxis: axis(quantity),
+    xaxis: { ...axis(quantity), range: [left - (right - left) / 15, right + (right - left) / 30] },
     yaxis: axis("Time, s"),
     margin: { l: 50, r: 10, t: 10, b: 40 },
-    font: { size: 11 },
+    font: { size: 10 },
     legend: { orientation: "h", y: 1, yanchor: "bottom", traceorder: "normal" },
   };
   Plotly.newPlot(place, traces, layout, { displayModeBar: false, responsive: true });
