@@ -1,5 +1,6 @@
 """Settings in, a wired loop out."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -56,7 +57,9 @@ class Relay:
             compiler.emit(Op.COPY, block.points[name].slot, key, compiler.bit(key, text))
         started = [block.points[f"{name}.pickup"].slot for name in self.protecting]
         compiler.emit(Op.COPY, self._started, ("elements",), compiler.any_of(("elements",), started))
-        self._selector = schedule(self.panel.switch(compiler), block, document)
+        self._selector = schedule(
+            self.panel.switch(compiler, min(self.metering.places.values())), block, document
+        )
         targets = self.panel.targets(self.protecting, compiler)
         compiler.steps += [*self.panel.steps, *self.automation.receiving, targets]
         self._programs = self._compile(compiler)
@@ -118,6 +121,8 @@ class Relay:
 
     def _build(self, name: str, instance: Instance, compiler: Compiler) -> list[Step]:
         pins = Pins(name, instance.settings, compiler, self.metering, instance.keys)
+        if any(name in group.elements for group in self.settings.groups.values()):
+            pins.also_blocked_by = self.panel.group_doubt
         element = instance.settings.build(pins)
         writes, reads, measures = tuple(pins.writes), tuple(pins.reads), tuple(pins.measures)
         call = Step(Op.CALL, writes, reads, ("elements", name), element=element, measures=measures)
@@ -152,6 +157,14 @@ class Relay:
         offset_hz = state.get("meter/offset_hz", 0)
         finite = all(value is None or abs(value) < 1e300 for value in state.values())
         return finite and offset_hz is not None and 14 <= self.settings.nominal_hz + offset_hz <= 75
+
+    def would_lose(self, retained: State) -> list[str]:
+        """The lockouts, and the operator's group, that stand in `retained` and have no place here."""
+        lost = (name for name, value in retained.items() if value and name not in self.block.retained)
+        found = (
+            re.fullmatch(r"elements\.(\w+)\(lockout\)/locked|groups\.(\w+)/chosen", name) for name in lost
+        )
+        return [f"lockout {m[1]}" if m[1] else f"group {m[2]}" for m in found if m and m[2] != BASE_GROUP]
 
     def contacts(self, values: Values) -> dict[str, bool]:
         """With no [outputs], TRIP is the one output."""

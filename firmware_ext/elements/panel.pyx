@@ -66,10 +66,13 @@ cdef struct Group:
 cdef class GroupSwitch(Element):
     """Runs before the sample's elements. A select equation outranks the operator's choice."""
 
-    cdef int number, count
+    cdef int number, count, doubt, waited, reading
+    cdef double patience
     cdef Group groups[MAX_GROUPS]
 
-    def __init__(self, int number, groups):
+    def __init__(self, int number, groups, int doubt, int waited, int reading, double patience):
+        """At the start a select may lag the first `reading` by `patience`. Meanwhile the group is in doubt."""
+        self.doubt, self.waited, self.reading, self.patience = doubt, waited, reading, patience
         if len(groups) > MAX_GROUPS:
             raise ValueError("too many groups")
         self.number, self.count = number, len(groups)
@@ -86,10 +89,14 @@ cdef class GroupSwitch(Element):
         for k in range(self.count):
             if v[self.groups[k].chosen] == YES:
                 wanted = k
+        v[self.doubt] = NO
+        v[self.waited] += v[self.reading] >= 0
         for k in range(self.count - 1, -1, -1):
             g = &self.groups[k]
             if v[g.select] != UNKNOWN:  # doubt neither selects a group nor drops one
                 v[g.selected] = v[g.select]
+            elif v[self.waited] <= self.patience:
+                v[self.doubt] = UNKNOWN
             if v[g.selected] == YES:
                 wanted = k
         v[self.number] = wanted

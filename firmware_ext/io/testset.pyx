@@ -102,11 +102,15 @@ cdef class TestSet(Source):
 
 
 cdef class TestSwitch(Source):
-    """The relay's own source keeps running, and keeps the pace, while a shot takes its place."""
+    """The relay's own source keeps running, and keeps the pace, while a shot takes its place.
+
+    After a shot the samples are missing until `release`. That empties the filters, and keeps the real
+    samples from meeting the shot's state.
+    """
 
     cdef Source own
     cdef PyObject* shot
-    cdef int64_t playing, cancelled
+    cdef int64_t playing, cancelled, blanking
     cdef readonly int64_t began, ended
     cdef object keep
 
@@ -118,9 +122,15 @@ cdef class TestSwitch(Source):
             raise ValueError("a shot is playing")
         self.keep, self.shot, self.began, self.cancelled = shot, <PyObject*>shot, -1, 0
         store(&self.playing, 1)
+        store(&self.blanking, 1)
 
-    def cancel(self):
+    def blank(self):
+        """Stop any shot."""
         store(&self.cancelled, 1)
+        store(&self.blanking, 1)
+
+    def release(self):
+        store(&self.blanking, 0)
 
     @property
     def busy(self):
@@ -133,12 +143,14 @@ cdef class TestSwitch(Source):
         if load(&self.playing):
             if self.began < 0:
                 self.began = n
-            if load(&self.cancelled) or not (<Source>self.shot).read(frame, n):
-                # One missing sample empties the filters, so nothing of the shot outlasts it.
-                for k in range(MAX_CHANNELS):
-                    frame.analog[k], frame.quality[k] = NAN, MISSING
-                for k in range(MAX_CONTACTS):
-                    frame.contact[k] = CONTACT_UNKNOWN
-                self.ended = n
-                store(&self.playing, 0)
+            if not load(&self.cancelled) and (<Source>self.shot).read(frame, n):
+                return more
+            self.ended = n
+            store(&self.playing, 0)
+        elif not load(&self.blanking):
+            return more
+        for k in range(MAX_CHANNELS):
+            frame.analog[k], frame.quality[k] = NAN, MISSING
+        for k in range(MAX_CONTACTS):
+            frame.contact[k] = CONTACT_UNKNOWN
         return more

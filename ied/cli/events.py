@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from ied.cli.output import DeviceFile, Json, out, print_json, printable
-from ied.cli.tables import show_table
+from ied.cli.tables import clearing, show_table
 from ied.records.store import MOST_CHANGES, Store
 from ied.settings.device import read_device
 from ied.settings.document import Document
@@ -57,10 +57,15 @@ def _show_sequence(changes: list[dict[str, Any]]) -> None:
 def show_events(stored: list[dict[str, Any]]) -> None:
     rows = []
     for event in stored:
-        fault = max(event["faults"], key=lambda fault: max(fault["current_a"]), default=None)
+        at_s = event["trip_s"] or event["trigger_s"]
+        fault = min(
+            event["faults"],
+            key=lambda f: (f["inception_s"] > at_s, abs(f["inception_s"] - at_s)),
+            default=None,
+        )
         what = " ".join(["TRIP", *event["targets"]]) if event["tripped"] else event["cause"]
         described = f"{fault['type']} {max(fault['current_a']):.0f} A" if fault else ""
-        cleared = f"{fault['clearing_time_s'] * 1000:.0f} ms" if fault and fault["clearing_time_s"] else ""
+        cleared = clearing(fault) if fault else ""
         rows.append([event["id"], _time(event, 3), "TEST: " * event["test"] + what, described, cleared])
     show_table(["#", "Time, UTC", "Event", "Fault", "Cleared in"], rows)
     _footnote(stored)

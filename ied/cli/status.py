@@ -16,7 +16,13 @@ def status(device: DeviceFile, json: Json = False) -> None:
     try:
         answer = ask(device, "status")
     except NotRunning as error:
-        answer = {"protecting": False, "protection_pid": None, "side_pid": None, "alarms": [str(error)]}
+        answer = {
+            "running": False,
+            "protecting": False,
+            "protection_pid": None,
+            "side_pid": None,
+            "alarms": [str(error)],
+        }
     if json:
         print_json(answer)
     else:
@@ -35,8 +41,7 @@ def show_test_mode(test: dict[str, Any] | None) -> None:
 
 
 def _show(answer: dict[str, Any]) -> None:
-    running = "in test mode" if answer.get("test_mode") else "protecting"
-    verdict = running if answer["protecting"] else "NOT PROTECTING"
+    verdict = "protecting" if answer["protecting"] else "NOT PROTECTING"
     out.print(printable(f"{answer.get('name', 'Relay')}: {verdict}"), style="bold")
     show_test_mode(answer.get("test_mode"))
     for alarm in answer["alarms"]:

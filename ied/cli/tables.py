@@ -22,15 +22,19 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
         out.print(table)
 
 
+def clearing(fault: dict[str, Any]) -> str:
+    if fault["clearing_time_s"] is None:
+        return "not cleared"
+    return str("over " * fault["from_start"] + f"{fault['clearing_time_s'] * 1000:.0f} ms")
+
+
 def show_faults(faults: list[dict[str, Any]]) -> None:
     rows = [
         [
             fault["type"],
-            f"{fault['inception_s']:.4f} s",
+            "before " * fault["from_start"] + f"{fault['inception_s']:.4f} s",
             *(f"{amperes:.0f} A" for amperes in (*fault["current_a"], fault["ground_current_a"])),
-            "not cleared"
-            if fault["clearing_time_s"] is None
-            else f"{fault['clearing_time_s'] * 1000:.0f} ms",
+            clearing(fault),
         ]
         for fault in faults
     ]

@@ -132,6 +132,7 @@ class Pins:
     compiler: Compiler
     metering: Metering
     keys: Mapping[str, Key]  # where each setting stands in the file
+    also_blocked_by: int = NO
     reads: list[int] = field(default_factory=list)
     writes: list[int] = field(default_factory=list)
     measures: list[int] = field(default_factory=list)
@@ -143,9 +144,8 @@ class Pins:
         key, owner = self.keys[setting], f"elements.{self.name}.{setting}"
         if pole is not None:
             text, key, owner = text[pole], (*key, pole), f"{owner}.{'ABC'[pole]}"
-        self.reads.append(
-            self.compiler.port(key, text, owner, Cut.BLOCK if setting == "block" else Cut.ELEMENT)
-        )
+        cut, also = (Cut.BLOCK, self.also_blocked_by) if setting == "block" else (Cut.ELEMENT, NO)
+        self.reads.append(self.compiler.port(key, text, owner, cut, also))
         return self.reads[-1]
 
     def output(self, suffix: str) -> int:

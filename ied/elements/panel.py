@@ -6,6 +6,7 @@ from ied.logic.compiler import Compiler
 from ied.logic.schedule import Cut, Step
 from ied.points import Block, Point
 from ied.settings.model import BASE_GROUP, Settings
+from ied.settings.wiring import SAMPLES_PER_CYCLE
 
 COMMANDS = {
     "CONTROL.reset": "the operator resets lockouts and targets",
@@ -28,6 +29,7 @@ class Panel:
         for name in self.groups:
             block.bit(f"GROUP.{name}", f"setting group {name} is active")
         self.group_slot = block.slot("active group")
+        self.group_doubt = block.slot("the active group is in doubt")
 
     def _debounce(self, name: str, raw: int) -> Step:
         block = self._block
@@ -39,18 +41,25 @@ class Panel:
         samples = self._settings.samples(self._settings.inputs[name].debounce)
         return Step(Op.CALL, (bit,), (), ("inputs", name), element=panel.Debounce(raw, bit, memory, samples))
 
-    def switch(self, compiler: Compiler) -> list[Step]:
+    def switch(self, compiler: Compiler, reading: int) -> list[Step]:
         """Compile the select equations, and return what must run before each sample's elements."""
         block, wires = self._block, []
         for name in self.groups:
-            select = block.memory(f"groups.{name}", "select", "selected")
+            select = block.memory(f"groups.{name}", "select", initial=0.5 * (name != BASE_GROUP))
             if name != BASE_GROUP:
                 key = ("groups", name, "select")
                 compiler.emit(Op.COPY, select, key, compiler.bit(key, self._settings.groups[name].select))
-            chosen = block.memory(f"groups.{name}", "chosen", retained=True)
+            chosen = block.memory(f"groups.{name}", "chosen", "selected", retained=True)
             active, request = block.points[f"GROUP.{name}"].slot, self.commands[f"CONTROL.group.{name}"]
-            wires.append((active, select, select + 1, request, chosen))
-        return [Step(Op.CALL, (), (), (), element=panel.GroupSwitch(self.group_slot, wires))] if wires else []
+            wires.append((active, select, chosen + 1, request, chosen))
+        debounce_s = max((each.debounce for each in self._settings.inputs.values()), default=0)
+        waiting = (
+            block.memory("groups", "waited"),
+            reading,
+            self._settings.samples(debounce_s) + SAMPLES_PER_CYCLE,
+        )
+        switch = panel.GroupSwitch(self.group_slot, wires, self.group_doubt, *waiting)
+        return [Step(Op.CALL, (), (), (), element=switch)] if wires else []
 
     def targets(self, names: list[str], compiler: Compiler) -> Step:
         points = self._block.points

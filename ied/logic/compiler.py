@@ -100,10 +100,13 @@ class Compiler:
         with self._at(key):
             return self._join(Op.OR, slots or [NO])
 
-    def port(self, key: Key, text: str, owner: str, cut: Cut) -> int:
-        """As `bit`, for an element's input, where feedback may pass. See `take_ports`."""
+    def port(self, key: Key, text: str, owner: str, cut: Cut, also: int = NO) -> int:
+        """As `bit` OR `also`, for an element's input, where feedback may pass. See `take_ports`."""
         with self._at(key, owner):
-            return self._port(self._bit(parse(text)), "input", cut, self._ports)
+            slot = self._bit(parse(text))
+            return self._port(
+                self._step(Op.OR, slot, also) if also != NO else slot, "input", cut, self._ports
+            )
 
     def take_ports(self) -> list[Step]:
         """The newest ports. They are apart from `steps`, because setting groups feed them differently."""

@@ -77,6 +77,8 @@ def cycle_lengths(trace: Trace) -> Real:
         return np.empty(0)
     rows = np.vstack([_per_unit(source)[:3] for source in sets])
     count = rows.shape[1]
+    if far_off := _far_from_nominal(rows):
+        return np.full(count, CYCLE / far_off)
     coarse = np.nan_to_num(sliding(rows)[:, :: CYCLE // HOP // 4])
     old, new = coarse[:, :-2], coarse[:, 2:]  # half a cycle apart, which cancels most of the leakage
     turn = (new * old.conj()).sum(axis=0)
@@ -90,6 +92,17 @@ def cycle_lengths(trace: Trace) -> Real:
     speed = 1 + np.interp(np.arange(count), (steady + 3) * CYCLE / 4, np.clip(slip, -0.8, 0.8))
     lengths: Real = CYCLE / speed
     return lengths
+
+
+def _far_from_nominal(rows: Real) -> float | None:
+    """The frequency over the nominal one, where nearly nothing lies within a fifth of nominal."""
+    size = max(rows.shape[1], 1 << 16)
+    slopes = np.nan_to_num(np.diff(rows))  # which takes out an offset
+    power = sum(np.abs(np.fft.rfft(row, size)) ** 2 for row in slopes) * np.ones(size // 2 + 1)
+    ratio = np.arange(power.size) * CYCLE / size
+    peak = int(np.argmax(power * ((ratio > 0.23) & (ratio < 1.45))))
+    is_far = power[peak] > 10 * power[np.abs(ratio - 1) < 0.2].max() and power[peak] == power.max()
+    return float(ratio[peak]) if is_far else None
 
 
 def sliding(rows: Real) -> Phasors:

@@ -1,6 +1,7 @@
 """The event store: a SQLite index and sequence of events, beside a folder of records and reports."""
 
 import json
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -40,6 +41,15 @@ class Store:
 
     def __init__(self, directory: Path, database: sqlite3.Connection) -> None:
         self.folder, self._database = directory / "events", database
+        self._path = directory / "events.sqlite"
+        self._inode = self._path.stat().st_ino if self._path.exists() else None
+
+    @property
+    def is_gone(self) -> bool:
+        try:
+            return self._path.stat().st_ino != self._inode or not self.folder.exists()
+        except FileNotFoundError:
+            return True
 
     @classmethod
     @contextmanager
@@ -50,9 +60,10 @@ class Store:
         try:
             if create:
                 (directory / "events").mkdir(parents=True, exist_ok=True)
-            database = sqlite3.connect(
-                path if create or path.exists() else ":memory:", check_same_thread=False
-            )
+            target = path.absolute().as_uri() if create or path.exists() else "file::memory:"
+            if not (create or os.access(directory, os.W_OK) or path.with_suffix(".sqlite-wal").exists()):
+                target += "?immutable=1"  # an archived copy, where SQLite cannot make its lock files
+            database = sqlite3.connect(target, uri=True, check_same_thread=False)
             version = database.execute("PRAGMA user_version").fetchone()[0]
             if version > FORMAT:
                 raise InputError(f"{path}: a newer version of ied wrote this; upgrade ied")

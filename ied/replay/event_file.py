@@ -135,6 +135,8 @@ class StoredEvent:
         self.same_settings = header["settings"] == relay.document.text
         self.same_automation = header["automation"] == relay.settings.automation
         self.before = {str(name) for name in header["summary"]["initial"]}
+        self.trigger = round(float(header["summary"]["trigger_s"]) * rate)
+        self.reloads = [str(text) for text in header["summary"]["warnings"] if "were reloaded" in text]
         packed = zlib.decompressobj().decompress(base64.b64decode(header["lead_in"]), _MAX_LEAD_IN_BYTES)
         lead = len(packed) // (5 * channels)
         self.lead, self.first_sample, self.state_row = (

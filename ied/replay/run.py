@@ -97,22 +97,22 @@ def _replay_event(relay: Relay, record: Record, event: StoredEvent) -> Outcome:
         parts.append(bench.run(event.source, length, record.start, not event.same_automation))
     rows = np.concatenate(parts)
     history = History(relay, rows, unpack(rows, lambda _: relay), event.before, record.times[: len(rows)])
-    outcome = _outcome(record, history, set())
+    # The pre-fault data may hold an earlier event's trip. But other settings may trip sooner.
+    same = event.same_settings and 0 <= event.trigger < len(rows)
+    outcome = _outcome(record, history, set(), event.trigger if same else None)
     outcome.resume = Resume(event.first_sample, event.state_row, event.state, lead_in)
     notes = list(record.warnings)
     if not event.same_settings:
         notes.append(
             "these settings differ from those in force at the event; its state is carried over by name"
         )
-    if event.state_row:
-        notes.append(f"the settings were reloaded at {event.state_row / relay.settings.rate:.4f} s; "
-                     "decisions before that may differ from the live relay's")  # fmt: skip
+    notes += [f"{text}, and this replay uses one set throughout" for text in event.reloads]
     outcome.summary["warnings"][:0] = notes
     return outcome
 
 
-def _outcome(record: Record, history: History, absent: set[str]) -> Outcome:
+def _outcome(record: Record, history: History, absent: set[str], trigger: int | None = None) -> Outcome:
     if len(history.rows) < 2:
         raise InputError("the record is too short to hold a waveform; check that its data file is whole")
-    summary = summarise(history, record.start, record.clock_synchronised, absent=absent)
+    summary = summarise(history, record.start, record.clock_synchronised, trigger, absent)
     return Outcome(history, summary, record.start, Resume(0, 0, {}, history.rows[:0]))

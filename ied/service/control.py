@@ -59,7 +59,7 @@ def ask(device: Path, action: str, argument: str | None = None, **options: Any) 
     try:
         home.check_owner(trust_any=os.geteuid() == 0)
         with socket.socket(socket.AF_UNIX) as connection:
-            connection.settimeout(60 if action == "reload" else 5)
+            connection.settimeout(5 if action == "status" else 60)
             connection.connect(str(home.socket))
             connection.sendall(
                 json.dumps({"action": action, "argument": argument} | options).encode() + b"\n"

@@ -84,6 +84,11 @@ class Protection:
                 raise relay.document.error(
                     (section,), "a reload cannot change the wiring; undo this, or restart the relay"
                 )
+            if lost := relay.would_lose(self.retained()):
+                raise InputError(
+                    f"{relay.document.source}: {lost[0]} is in force and would be lost; "
+                    "keep its name, or first reset it or switch the group"
+                )
             if not self.segment.ring.fits(relay.scheme(relay.new_values())):
                 raise InputError(
                     f"{relay.document.source}: these settings have outgrown this run; restart the relay"

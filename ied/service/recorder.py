@@ -50,6 +50,10 @@ class Recorder:
         for sample in triggers:
             end = min(sample + round(events.post_fault * segment.rate), limit) if sample < end else end
         end = min([end, *(sample for sample in self._breaks() if sample > trigger)])
+        # A record holds one set of settings, so a trigger under newer ones gets a record of its own.
+        reloads = [n for n, g in segment.snapshots() if g > generation]
+        if reloads and any(reloads[0] <= sample < end for sample in triggers):
+            end = reloads[0]
         if end > seen and not ended:
             return False
         end = min(end, seen)
@@ -73,9 +77,8 @@ class Recorder:
         # An element that has been up for all that time marks no onset.
         onset = reach + int(quiet[-1]) if quiet.size else trigger
         wanted = onset - segment.relay(generation).settings.events.pre_fault * segment.rate
-        held = [(sample, g) for sample, g in segment.snapshots() if sample >= floor] or segment.snapshots()[
-            -1:
-        ]
+        snapshots = segment.snapshots()
+        held = [(sample, g) for sample, g in snapshots if sample >= floor] or snapshots[-1:]
         start = min(max((sample for sample, _ in held if sample <= wanted), default=held[0][0]), trigger)
         return start, next((sample for sample, g in held if sample >= start and g == generation), held[0][0])
 

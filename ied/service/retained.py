@@ -4,6 +4,7 @@ import json
 import logging
 import math
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from ied.errors import InputError
@@ -23,6 +24,8 @@ class Retained:
         self.alarms: dict[str, str] = {}
 
     def load(self) -> State:
+        if self._path and self._path.with_suffix(".damaged").exists():
+            self._raise_damaged(self._path)
         if not self._path or not self._path.exists():
             return {}
         try:
@@ -40,19 +43,29 @@ class Retained:
             ) from None
         except (ValueError, KeyError, TypeError, AttributeError):
             # Refusing to start would leave the plant unprotected, and a guessed lockout could trip it.
-            kept = self._path.replace(self._path.with_suffix(".damaged"))
-            self.alarms["damaged"] = (
-                f"the retained state was damaged and is kept as {kept}; lockouts, latches and the group "
-                "start afresh; check them, then reset the relay"
-            )
-            log.error(self.alarms["damaged"])
+            with suppress(OSError):
+                self._path.replace(self._path.with_suffix(".damaged"))
+            self._raise_damaged(self._path)
             return {}
         return state
 
+    def _raise_damaged(self, path: Path) -> None:
+        self.alarms["damaged"] = (
+            f"the retained state was damaged (see {path.with_suffix('.damaged')}), so lockouts, latches and "
+            "the group started afresh; check them, then reset the relay"
+        )
+
+    def acknowledge(self) -> None:
+        self.alarms.pop("dropped", None)
+        if self.alarms.pop("damaged", None) and self._path:
+            with suppress(OSError):
+                self._path.with_suffix(".damaged").replace(self._path.with_suffix(".damaged-seen"))
+
     def save(self, state: State) -> bool:
         """Writes only what has changed, to spare a flash card. Returns whether the disk is up to date."""
-        if self._path and state != self._saved:
+        if self._path and (state != self._saved or not self._path.exists()):
             try:
+                self._path.parent.mkdir(parents=True, exist_ok=True)
                 replace(self._path, json.dumps({"format": FORMAT, "state": state}, indent=1))
             except OSError as error:
                 self.alarms["unsaved"] = (

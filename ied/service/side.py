@@ -23,6 +23,10 @@ RETRY_S = 1.0
 log = logging.getLogger(__name__)
 
 
+class _Reopen(Exception):
+    """Someone has removed the store, so what is written to it would be lost."""
+
+
 class Side:
     def __init__(self, path: Path) -> None:
         self.segment, self.home = Segment(path), Home(path.parent)
@@ -54,7 +58,7 @@ class Side:
             try:
                 self.record()
                 return
-            except Overrun:
+            except (Overrun, _Reopen):
                 continue
             except Exception as error:
                 problem = f"events cannot be stored: {error}"
@@ -68,7 +72,7 @@ class Side:
 
     def record(self) -> None:
         for path in self.home.runs():
-            if path != self.segment.path and (path / "rescued.note").exists():
+            if path.name < self.segment.name:
                 with contextlib.suppress(FileNotFoundError):  # its own side process got there first
                     self.drain(Segment(path), is_live=False)
         remove_finished(self.home)
@@ -78,11 +82,12 @@ class Side:
         with locked(segment.path, wait=is_live) as held, contextlib.ExitStack() as stack:
             if not held or segment.note("drained"):
                 return
-            recorder = None
-            if segment.storage:
-                recorder = Recorder(segment, stack.enter_context(Store.open(segment.storage, create=True)))
+            store = stack.enter_context(Store.open(segment.storage, create=True)) if segment.storage else None
+            recorder = Recorder(segment, store) if store else None
             while True:
                 ended = not is_live or self.ended.is_set()
+                if store and store.is_gone:
+                    raise _Reopen
                 busy = recorder is not None and recorder.advance(ended)
                 self.beat()
                 self.segment.set_note("recorder", None)

@@ -41,9 +41,9 @@ def report(protection: Protection) -> dict[str, Any]:
     alarms += [
         f"{name}: {_ELEMENT_ALARMS[kind]}" for name, kind in operated.items() if kind in _ELEMENT_ALARMS
     ]
-    protecting = protection.behind_s < STALLED_S
+    running = protection.behind_s < STALLED_S
     late_s = float(rows["late_s"].max(initial=0))
-    if not protecting:
+    if not running:
         alarms.append(f"the loop is {protection.behind_s:.1f} s behind; restart the relay")
     elif late_s > _LATE_CYCLES / settings.nominal_hz:
         alarms.append(f"the loop ran {late_s * 1000:.0f} ms late; give it real-time priority, or less load")
@@ -51,7 +51,8 @@ def report(protection: Protection) -> dict[str, Any]:
     readings = [point for point in relay.block.points.values() if not point.is_bit]
     return {
         "name": settings.name,
-        "protecting": protecting,
+        "running": running,
+        "protecting": running and now is protection.in_service,
         "alarms": alarms,
         "warnings": [*filter(None, (protection.not_real_time, protection.not_locked)), *relay.warnings],
         "time": time.isoformat(timespec="microseconds"),

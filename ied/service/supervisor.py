@@ -65,10 +65,14 @@ class Supervisor:
         self._retained = Retained(startup.storage)
         saved = self._retained.load()
         rescued = rescue(home, self._retained)
+        state = rescued if rescued and startup.storage else saved
+        if lost := startup.relay.would_lose(state):
+            self._retained.alarms["dropped"] = (
+                f"{', '.join(lost)} stood before this start, and the settings no longer have it; "
+                "check the plant, then reset the relay"
+            )
         self._segment = Segment.create(home.path, startup.relay, startup.storage)
-        self._protection = Protection(
-            startup, self._segment, rescued if rescued and startup.storage else saved
-        )
+        self._protection = Protection(startup, self._segment, state)
         self._keeper = Keeper(self._segment)
         self._test = TestMode(self._protection)
         self._refused: str | None = None
@@ -106,7 +110,7 @@ class Supervisor:
                     self._reload()
             if time.monotonic() > due:
                 due, health = time.monotonic() + 0.5, self._status()
-                if health["protecting"]:
+                if health["running"]:
                     notify("WATCHDOG=1")
                 if health["alarms"] != alarms:
                     notify("STATUS=" + next(iter(health["alarms"]), "protecting").replace("\n", " "))
@@ -122,6 +126,12 @@ class Supervisor:
         while not stopping.wait(PERIOD_S):
             if not self._retained.save(self._protection.retained()):
                 stopping.wait(1)
+            elif len(runs := self._home.runs()) > 1:
+                for path in runs:  # this run's state has superseded theirs
+                    with contextlib.suppress(OSError):
+                        if path != self._segment.path:
+                            (path / "rescued.note").write_text("yes")
+                remove_finished(self._home)
 
     def _status(self) -> Answer:
         answer = status.report(self._protection)
@@ -181,6 +191,8 @@ class Supervisor:
             raise InputError("--for and --outputs belong to test-mode on; remove them")
         if argument is not None and action not in ("group", "test-mode"):
             raise InputError(f'{action} takes no argument; remove "{argument}"')
+        if action in ("reset", "group") and self._test.report():
+            raise InputError(f"in test mode a {action} command would not last; end test mode first")
         if action == "reload":
             self._reload()
         elif action == "test-mode":
@@ -200,7 +212,7 @@ class Supervisor:
             self._protection.command("CONTROL." + action.replace("-", "_"))
         if action == "reset":
             self._segment.set_note("lost", None)
-            self._retained.alarms.pop("damaged", None)
+            self._retained.acknowledge()
         now = self._status()
         return {"action": action, "unmet": _unmet(action, argument, now)} | {
             key: now[key] for key in ("group", "targets", "lockouts", "test_mode")

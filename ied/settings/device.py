@@ -1,5 +1,6 @@
 """The device file: where the relay runs."""
 
+import os
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -15,6 +16,12 @@ def _path(value: object, info: ValidationInfo) -> Path:
         raise ValueError("a path is needed here; write it in double quotes")
     if any(char < " " for char in value):
         raise ValueError("a backslash starts an escape in double quotes; use / in paths")
+    try:
+        os.fsencode(value)
+    except UnicodeEncodeError:
+        raise ValueError(
+            "this locale cannot name such a file; use ASCII letters, or set LANG=C.UTF-8"
+        ) from None
     return Path(str(info.context), Path(value).expanduser() if value.startswith("~/") else value)
 
 

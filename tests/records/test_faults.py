@@ -302,3 +302,9 @@ def test_a_small_change_just_before_a_fault_does_not_take_its_place(cycles_early
     i = faulted("BC")[0] + switched_on(np.array([0, 0, 50j]), 0.2 - cycles_early / 60)
     found = find_faults(trace(i, STARTED=T > 0.203, TRIP=(T > 0.21) & (T < 0.31)))
     assert [(f.type, f.inception_s) for f in found] == [("BC", pytest.approx(0.2, abs=0.001))]
+
+
+@pytest.mark.parametrize("hz", [20, 35])
+def test_currents_are_right_far_from_nominal_frequency(hz):
+    (found,) = find_faults(trace(wave(LOAD, hz) + switched_on(7000 * BALANCED - LOAD, 0.2, hz)))
+    assert found.type == "ABC" and found.current_a == pytest.approx([7000] * 3, rel=0.02)

@@ -2,6 +2,7 @@
 
 import signal
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 
@@ -137,3 +138,28 @@ def test_automation_does_not_take_a_contact_with_no_data_for_open(relay):
     relay.start(settings, fault(1, 9, 9, contacts={"52A": [1] * 4000}), 'start_after = "1 s"')
     until(lambda: relay.sequence("SHUT")[1:])
     assert relay.sequence("TRIP") == relay.sequence("OPEN") == []
+
+
+def test_a_standing_lockout_is_not_dropped_in_silence(relay):
+    relay.start(SETTINGS, fault(3, 0.2, 0.3))
+    relay.wait_for(0.5)
+    relay.write_settings(SETTINGS.replace("86L", "86M"))
+    refused = relay.control("reload")
+    assert refused.returncode == 2 and "lockout 86L" in refused.stderr
+    relay.stop()
+    assert any("lockout 86L" in alarm for alarm in relay.start(shot=fault(9, 99, 99))["alarms"])
+    relay.control("reset")
+    assert relay.status()["alarms"] == []
+
+
+def test_a_trip_under_reloaded_settings_has_a_record_with_those_settings(relay):
+    events = '[events]\npost_fault = "3 s"'
+    relay.start(SETTINGS.replace("1200 A", "9000 A") + events, fault(9, 1.5, 1.6))
+    ask(relay.device, "trigger")
+    relay.write_settings(SETTINGS + events)
+    ask(relay.device, "reload")
+    relay.wait_for(1.8)
+    relay.stop()
+    triggered, tripped = relay.events()
+    assert not triggered["tripped"] and tripped["tripped"]
+    assert "1200 A pri" in Path(tripped["record"]).with_suffix(".hdr").read_text()

@@ -1,6 +1,7 @@
 """The two processes, with one or both of them killed."""
 
 import os
+import shutil
 import signal
 import socket
 from datetime import UTC, datetime, timedelta
@@ -150,3 +151,15 @@ def test_damaged_retained_state_is_kept_and_alarmed(relay):
     status = relay.start(SETTINGS, fault(1, 9, 9))
     assert status["protecting"] and any("retained state was damaged" in alarm for alarm in status["alarms"])
     assert (relay.folder / "state" / "retained.damaged").read_text() == '{"format": 1, "sta'
+    relay.stop()
+    assert any("retained state was damaged" in alarm for alarm in relay.start()["alarms"])
+
+
+def test_storage_that_is_deleted_under_the_relay_is_made_anew(relay):
+    relay.start(SETTINGS, fault(9, BEGINS + 1, ENDS + 1))
+    until(lambda: relay.sequence("RELAY.running"))
+    shutil.rmtree(relay.folder / "state")
+    until(relay.events)
+    relay.stop()
+    the_one_trip(relay)
+    assert relay.start()["lockouts"] == ["86L"]

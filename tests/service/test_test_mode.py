@@ -53,11 +53,11 @@ QUICK = ("--only", "trips", "--only", "rests")
 
 @pytest.fixture
 def bench(relay):
-    def start(load="1 s", then=""):
+    def start(load="1 s", then="", settings=SETTINGS):
         (relay.folder / "plant.toml").write_text(PLANT % (load, then))
         (relay.folder / "plan.toml").write_text(PLAN)
         relay.plan = relay.folder / "plan.toml"
-        relay.start(SETTINGS, plan="plant.toml")
+        relay.start(settings, plan="plant.toml")
         return relay
 
     return start
@@ -93,14 +93,15 @@ def test_a_test_is_marked_everywhere_moves_no_contact_and_leaves_nothing_behind(
     relay = bench()
     assert "TEST MODE" in relay.control("test-mode", "on").stdout
     assert "TEST MODE" in ied("status", relay.device).stdout and "test mode" in relay.status()["alarms"][0]
-    assert relay.control("reload").returncode == 2
+    assert [relay.control(*words).returncode for words in (["reload"], ["reset"], ["group", "1"])] == [2] * 3
     results = objects("inject", relay.device, relay.plan, *QUICK)
     simulated = objects("test", relay.plan, "--settings", relay.settings, *QUICK)
     assert [result["passed"] for result in results] == [True] * 4
     assert results[0]["measured"] == pytest.approx(simulated[0]["measured"], rel=0.003)
     assert ied("inject", relay.device, relay.plan, "--only", "wrong").returncode == 1
     assert ied("inject", relay.device, relay.plan, "--only", "trips").returncode == 0
-    assert (relay.status()["lockouts"], relay.status()["outputs"]) == (["86L"], {"COIL": False})
+    assert (relay.status()["targets"], relay.status()["outputs"]) == (["50P"], {"COIL": False})
+    assert until(lambda: carries_load(relay)) and ied("status", relay.device).returncode == 1
     assert relay.control("test-mode", "off").returncode == 0
     until(lambda: carries_load(relay))
     status = relay.status()
@@ -156,8 +157,33 @@ def test_a_shot_stops_when_its_player_dies_and_a_crash_retains_nothing_of_it(ben
 def test_a_real_lockout_holds_its_contact_through_a_test(bench):
     relay = bench("100 ms", 'states.fault = { lasts = "1 s", IA = "6 kA pri" }')
     until(relay.events)
-    relay.control("test-mode", "on")
+    assert "lockout 86L" in relay.control("test-mode", "on", "--outputs").stderr
+    assert relay.control("test-mode", "on").returncode == 0
     assert ied("inject", relay.device, relay.plan, "--only", "rests").returncode == 0
-    assert (relay.status()["lockouts"], relay.status()["outputs"]) == ([], {"COIL": True})
+    assert relay.status()["outputs"] == {"COIL": True}
     relay.control("test-mode", "off")
     assert (relay.status()["lockouts"], relay.status()["outputs"]) == (["86L"], {"COIL": True})
+
+
+def test_real_load_never_meets_the_wrong_group(bench):
+    """Group 1 would trip on the load: at the start, after a shot that chose it, and when test mode ends."""
+    settings = SETTINGS.replace("52A = {}", '52A = { debounce = "200 ms" }').replace("1200 A", "50 A")
+    relay = bench(settings=settings + '[groups.heavy]\nselect = "52A"\nelements.50P.pickup = "1200 A pri"')
+    relay.plan.write_text(
+        'format = 1\n[tests.idle]\nstates.off = { lasts = "400 ms" }\nexpect = "nothing trips"'
+    )
+    relay.wait_for(0.5)
+    assert relay.control("test-mode", "on", "--outputs").returncode == 0
+    assert ied("inject", relay.device, relay.plan).returncode == 0
+    relay.wait_for(relay.status()["uptime_s"] + 0.4)
+    relay.control("test-mode", "off")
+    assert relay.wait_for(relay.status()["uptime_s"] + 0.4)["group"] == "heavy" and carries_load(relay)
+    relay.stop()
+    assert relay.sequence("50P.pickup") == []
+
+
+def test_test_mode_is_refused_while_an_element_is_timing(bench):
+    relay = bench(settings=SETTINGS.replace("1200 A", "50 A").replace("100 ms", "1 h"))
+    relay.wait_for(0.1)
+    refused = relay.control("test-mode", "on")
+    assert refused.returncode == 2 and "50P is timing" in refused.stderr and relay.status()["protecting"]
