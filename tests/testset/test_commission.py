@@ -168,6 +168,13 @@ def test_inputs_that_contradict_each_other_are_parted():
     assert findings["time, pole A"].stand_ins == [] and not failed(findings) and "Not tested" not in notes
 
 
+def test_an_element_that_selects_a_group_is_tested_in_each():
+    text = bench(trip="27P AND GROUP.1", rest='[groups.cold]\nselect = "27P"\nelements.27P.delay = "1 s"')
+    findings, _ = commission(text, "27P")
+    assert findings["path from 27P to TRIP"].stand_ins == ["groups.cold.select"]
+    assert findings["group cold: time, A"].expected == 1 and not failed(findings)
+
+
 def test_a_path_is_timed_through_contacts_timers_latches_and_inversion():
     outputs = """[outputs]\nLATE = "TIMER(LATCH(TRIP, Y), '250 ms')"\nWELL = "NOT 50P.pickup"\nFREE = "X" """
     findings, _ = commission(bench(trip="50P AND 52A AND NOT X", rest=outputs), "50P")

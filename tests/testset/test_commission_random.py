@@ -160,7 +160,8 @@ def random_relay(seed):
     raise AssertionError(f"no legal settings were drawn for {kinds}")
 
 
-@pytest.mark.parametrize("seed", range(len(KINDS)))
+# In the last two the element feeds back on itself.
+@pytest.mark.parametrize("seed", [*range(len(KINDS)), 145, 154])
 def test_a_correct_relay_passes(seed):
     relay = random_relay(seed)
     findings = list(Commissioning(relay, only=["E0"]))

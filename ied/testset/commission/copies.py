@@ -74,7 +74,7 @@ class Copies:
         for group, elements in self.relay.groups.items():
             tables = data if group == BASE_GROUP else data["groups"][group]
             if group != BASE_GROUP:
-                tables["select"] = changed(settings.groups[group].select)
+                tables["select"] = changed(settings.groups[group].select, f"groups.{group}.select")
             for name, table in tables.get("elements", {}).items():
                 element = elements[name].settings
                 for key in ("block", *element.at_rest):

@@ -92,6 +92,8 @@ class Driver:
         wave, wanted = run.terms[gate], self.plan.values[gate][0]
         if not self.plan.remembers:
             return steady(wave, run.starts[0], last) == wanted
+        if wanted and wave[0][1] == 1:  # feedback has read it as false, before its first sample
+            return False
         never_wrong = all(value in (wanted, UNKNOWN) for at, value in wave if at < last)
         return never_wrong and steady(wave, SETTLE_S * run.rate, last) == wanted
 

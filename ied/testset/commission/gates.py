@@ -9,14 +9,18 @@ from ied.settings.model import Settings
 from ied.settings.quantity import parse_quantity
 
 FUNCTIONS = ("TIMER", "LATCH", "RISE", "FALL", "PREV")
+LEAVES = ("contact", "term", "setting")
 _DEEPEST = 60  # a name further down than this is taken as a term
 
 
 @dataclass(eq=False)
 class Gate:
-    """Gates may form loops. A "term" is what contacts do not decide: an element's bit or a comparison."""
+    """Gates may form loops. A "term" is what contacts do not decide: an element's bit or a comparison.
 
-    op: str  # TRUE, FALSE, contact, term, NOT, AND, OR, passage, or one of FUNCTIONS
+    A "setting" is a whole equation that the test set stands in for, and its key is its place in the file.
+    """
+
+    op: str  # TRUE, FALSE, NOT, AND, OR, passage, or one of LEAVES or FUNCTIONS
     key: str = ""  # the same for all ways to write it
     text: str = ""
     args: list["Gate"] = field(default_factory=list)

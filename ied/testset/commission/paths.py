@@ -188,5 +188,7 @@ def _effect(target: Gate, bit: Gate, leaves: dict[Gate, Wave], course: Wave) -> 
     for at, value in moved:
         if at >= risen:
             sure = value != UNKNOWN and value_at(moved, at - 1) == steady(left, risen, math.inf) == 1 - value
-            return (at, value) if sure else None
+            # Feedback moves an element's bit by a sample, which may swallow a pulse as short as that.
+            racing = len(course) > 2 or any(gate.op == "passage" for gate in cone([target]))
+            return (at, value) if sure and not (racing and steady(moved, at, at + 3) != value) else None
     return None

@@ -38,9 +38,13 @@ class Planner:
         self.element = relay.groups[group][name].settings
         self.inputs = {key: circuit.gate(text) for key, text in self.element.equations().items()}
         # A select equation outranks the operator, who chooses the group for the test.
-        self.selects = [
-            circuit.gate(each.select) for other, each in self.settings.groups.items() if other != group
-        ]
+        self.selects = [self._select(other) for other in self.settings.groups if other != group]
+
+    def _select(self, group: str) -> Gate:
+        """One that this element raises is held off, or the group would change in the middle of a test."""
+        gate, place = self.circuit.gate(self.settings.groups[group].select), f"groups.{group}.select"
+        is_own = any(each.key.partition(".")[0] == self.name for each in cone([gate]))
+        return Gate("setting", place, place) if is_own else gate
 
     def bit(self, suffix: str) -> str:
         return f"{self.name}.{suffix}" if suffix else self.name
@@ -88,14 +92,12 @@ class Planner:
         Where the inputs' equations contradict each other, the test set stands in for whole equations.
         """
         free = {
-            key: Gate("term", name := f"elements.{self.name}.{key}", name)
+            key: Gate("setting", name := f"elements.{self.name}.{key}", name)
             for key, gate in self.inputs.items()
             if key != each and all(solve([Goal(gate, x)], {}, False) is not None for x in (True, False))
         }
         for apart in ({}, *({key: gate} for key, gate in free.items()), free):
             if found := list(self._plans(steps, each, self.goals(steps, apart=apart))):
-                for _, plan in found:
-                    plan.stood |= {gate for gate in apart.values() if gate in plan.values}
                 return found
         raise Untestable("its equations, or a group's select, never take the values that this needs")
 
@@ -167,7 +169,7 @@ class Planner:
         for gate, row in plan.values.items():
             edges = [at for at, pair in zip(starts[1:], pairwise(row), strict=False) if pair[0] != pair[1]]
             if gate.op != "contact":
-                if edges or gate.op in FUNCTIONS:
+                if edges or gate.op != "term":
                     plan.stood.add(gate)
             elif any(b - a <= self.debounce(gate) for a, b in pairwise(edges)):
                 plan.stood.add(gate)

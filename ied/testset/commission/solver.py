@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ied.points import UNKNOWN
-from ied.testset.commission.gates import FUNCTIONS, Gate
+from ied.testset.commission.gates import FUNCTIONS, LEAVES, Gate
 
 Choice = dict[Gate, bool]
 _MOST_TRIES = 3000
@@ -26,7 +26,7 @@ class _Reading:
         self._before = _Reading(choice, (given[0], False), through) if given and given[1] else self
 
     def _is_leaf(self, gate: Gate) -> bool:
-        return gate.op in ("contact", "term") or (gate.op in FUNCTIONS and not self._through)
+        return gate.op in LEAVES or (gate.op in FUNCTIONS and not self._through)
 
     def value(self, gate: Gate) -> float:
         if gate not in self._values:

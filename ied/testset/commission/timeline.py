@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ied.points import UNKNOWN
-from ied.testset.commission.gates import FUNCTIONS, Gate, cone
+from ied.testset.commission.gates import FUNCTIONS, LEAVES, Gate, cone
 
 Wave = list[tuple[int, float]]  # each value, and the sample from which it holds; the first is at 0
 _MOST_EVENTS = 400
@@ -72,7 +72,7 @@ class Timeline:
             value = value_at(self._leaves[gate], self._now)
         elif gate.op == "PREV" and self._now:
             value = self._last[gate.args[0]]
-        elif gate.op in ("TRUE", "FALSE", "contact", "term"):
+        elif gate.op in ("TRUE", "FALSE", *LEAVES):
             value = {"TRUE": 1, "FALSE": 0}.get(gate.op, UNKNOWN)
         else:
             args = [self._value(arg) for arg in gate.args]
