@@ -32,15 +32,16 @@ $(BIN)/pip:
 
 .venv/installed: pyproject.toml setup.py | $(BIN)/pip
 	@echo "Installing and compiling the firmware. This takes a minute or two, once."
-	$(BIN)/pip install --quiet 'setuptools>=77' 'Cython>=3.1'
-	$(BIN)/pip install --quiet --no-build-isolation --editable .
-	touch $@ .venv/built
+	@$(BIN)/pip install --quiet 'setuptools>=77' 'Cython>=3.1'
+	@$(BIN)/pip install --quiet --no-build-isolation --editable .
+	@touch $@ .venv/built
 
+# The install has just compiled it, the first time.
 .venv/built: $(FIRMWARE) | .venv/installed
-	$(BIN)/python setup.py --quiet build_ext --inplace
-	touch $@
+	@test -e $@ -a -z "$$(find $(FIRMWARE) -newer $@)" || $(BIN)/python setup.py --quiet build_ext --inplace
+	@touch $@
 
 .venv/with-%: .venv/installed
-	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
-	$(BIN)/pip install --quiet --requirement $@.txt
-	touch $@
+	@$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	@$(BIN)/pip install --quiet --requirement $@.txt
+	@touch $@

@@ -71,7 +71,7 @@ cdef class GroupSwitch(Element):
     cdef Group groups[MAX_GROUPS]
 
     def __init__(self, int number, groups, int doubt, int waited, int reading, double patience):
-        """At the start a select may lag the first `reading` by `patience`. Meanwhile the group is in doubt."""
+        """At the start the group is in doubt while a select is, up to `patience` after a `reading`."""
         self.doubt, self.waited, self.reading, self.patience = doubt, waited, reading, patience
         if len(groups) > MAX_GROUPS:
             raise ValueError("too many groups")

@@ -64,7 +64,8 @@ cdef class TestSet(Source):
 
     def capture(self, analog, contacts):
         """Keep the samples as they were made, for as long as these arrays last."""
-        if analog.shape[1] != self.resampler.count or contacts.shape != (len(analog), self.resampler.contacts):
+        count = len(analog)
+        if analog.shape[1] != self.resampler.count or contacts.shape != (count, self.resampler.contacts):
             raise ValueError("the arrays do not match")
         self.keep += [analog, contacts]
         self.analog, self.contacts = <double*>address(analog, "float64"), <uint8_t*>address(contacts, "uint8")

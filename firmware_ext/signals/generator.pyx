@@ -24,7 +24,7 @@ cdef void* table(array, str kind) except NULL:
 @cython.final
 cdef class Generator:
     def __init__(self, stages, contacts, waves, harmonics, rows, chains, breakers, switching, uint64_t seed):
-        """`waves` is [stage, open poles, row]. Each switching is logged as (sample, breaker, pole, conducts)."""
+        """`waves` is [stage, open poles, row]. A switching is (sample, breaker, pole, conducts)."""
         self.keep = stages, contacts, waves, harmonics, rows, chains, breakers, switching
         self.stage_count, self.variants, self.channels = len(stages), waves.shape[1], len(chains)
         self.breaker_count, self.switching_room = len(breakers), len(switching)
@@ -86,7 +86,8 @@ cdef class Generator:
 
     cdef bint stage_is_over(self, double** bits) noexcept nogil:
         cdef Stage* stage = self.stages + self.stage
-        if self.age < stage.samples and not (stage.until >= 0 and is_up(bits, stage.until) == stage.until_state):
+        cdef bint answered = stage.until >= 0 and is_up(bits, stage.until) == stage.until_state
+        if self.age < stage.samples and not answered:
             return False
         if self.stage + 1 == self.stage_count or stage[1].start_angle < 0:
             return True
@@ -132,6 +133,7 @@ cdef class Generator:
         cdef double ago = 0
         cdef double current[3]
         cdef bint conducted[3]
+        cdef bint at_zero
         cdef Pole* pole
         for k in range(3):
             current[k] = self.value(self.channels + k, c, s) if bits != NULL else 0
@@ -142,7 +144,8 @@ cdef class Generator:
                 drive(self.breakers + j, bits)
             for k in range(3):
                 pole = &self.breakers[j].poles[k]
-                if pole.conducts and not pole.closed and (current[k] * self.last[k] <= 0 or fabs(current[k]) < 1e-3):
+                at_zero = current[k] * self.last[k] <= 0 or fabs(current[k]) < 1e-3
+                if pole.conducts and not pole.closed and at_zero:
                     pole.conducts = False
                     if current[k] * self.last[k] < 0:
                         ago = current[k] / (current[k] - self.last[k])

@@ -5,9 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ied.cli.output import BAD_INPUT, Json, err, out, print_json, printable, warn
+from ied.cli.output import Json, answer_each, out, printable, warn
 from ied.cli.tables import show_table
-from ied.errors import InputError
 from ied.records.comtrade import read_record
 from ied.records.record import Record
 
@@ -17,20 +16,7 @@ def info(
     json: Json = False,
 ) -> None:
     """Show a record's time span and channels."""
-    failed = False
-    for given in records:
-        try:
-            answer = _describe(given, read_record(Path(given)))
-        except InputError as error:
-            answer, failed = {"record": given, "error": str(error)}, True
-        if json:
-            print_json(answer)
-        elif "error" in answer:
-            err.print(printable(answer["error"]), style="red")
-        else:
-            _show(answer)
-    if failed:
-        raise typer.Exit(BAD_INPUT)
+    answer_each(records, lambda given: _describe(given, read_record(Path(given))), _show, json)
 
 
 def _describe(given: str, record: Record) -> dict[str, Any]:

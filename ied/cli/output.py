@@ -1,11 +1,14 @@
 """What every command shares: the two consoles and the JSON line."""
 
 import json
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from rich.console import Console
+
+from ied.errors import InputError
 
 FAILED, BAD_INPUT = 1, 2
 
@@ -30,3 +33,26 @@ def printable(text: str) -> str:
 
 def warn(message: str) -> None:
     err.print(printable(f"warning: {message}"), style="yellow")
+
+
+def answer_each(
+    records: Iterable[str],
+    work: Callable[[str], dict[str, Any]],
+    show: Callable[[dict[str, Any]], None],
+    json: bool,
+) -> None:
+    """A bad record does not stop the others, and makes the exit status 2."""
+    failed = False
+    for given in records:
+        try:
+            answer = work(given)
+        except InputError as error:
+            answer, failed = {"record": given, "error": str(error)}, True
+        if json:
+            print_json(answer)
+        elif "error" in answer:
+            err.print(printable(answer["error"]), style="red")
+        else:
+            show(answer)
+    if failed:
+        raise typer.Exit(BAD_INPUT)

@@ -6,9 +6,8 @@ from typing import Annotated, Any
 import typer
 from rich.progress import track
 
-from ied.cli.output import BAD_INPUT, Json, SettingsFile, err, out, print_json, printable, warn
+from ied.cli.output import Json, SettingsFile, answer_each, err, out, printable, warn
 from ied.cli.tables import show_changes, show_faults
-from ied.errors import InputError
 from ied.records.channels import parse_map
 from ied.relay import Relay
 from ied.replay.batch import Batch
@@ -32,21 +31,10 @@ def replay(
 ) -> None:
     """Run records through the relay and show its decisions."""
     batch = Batch(Relay.load(settings), parse_map(maps or []), values, folder, records)
-    failed = False
     quiet = json or len(records) < 2 or not err.is_terminal
-    for given in track(records, "Replaying", console=out, transient=True, disable=quiet):
-        try:
-            answer = batch.run(given)
-        except InputError as error:
-            answer, failed = {"record": given, "error": str(error)}, True
-        if json:
-            print_json(answer)
-        elif "error" in answer:
-            err.print(printable(answer["error"]), style="red")
-        else:
-            _show(answer)
-    if failed:
-        raise typer.Exit(BAD_INPUT)
+    answer_each(
+        track(records, "Replaying", console=out, transient=True, disable=quiet), batch.run, _show, json
+    )
     if not json and not folder:
         out.print("Add --out DIR for a report with waveforms and phasors.", style="dim")
 

@@ -47,7 +47,7 @@ class Breaker:
 
 @dataclass(frozen=True)
 class Ct:
-    """On the secondary side. At `saturation_v` rms it draws twice its rated current, as a C class is rated."""
+    """In secondary terms. At `saturation_v` rms it draws twice its rated current, as for a C class."""
 
     saturation_v: float
     burden_ohm: complex  # with the winding and the leads
