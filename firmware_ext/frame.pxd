@@ -7,6 +7,10 @@ cdef enum:
     MAX_CHANNELS = 64
     MAX_CONTACTS = 64
 
+cdef extern from *:
+    # How many cycles a tick waits for its data: a held sample and the next, at the slowest rate.
+    const double DEADLINE "0.55"
+
 cdef enum:  # quality flags
     MISSING = 1
     STALE = 2

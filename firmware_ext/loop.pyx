@@ -8,6 +8,7 @@ import numpy as np
 
 from ied.firmware.atomic cimport load, merge, store, take
 from ied.firmware.frame cimport CYCLE, Frame, address
+from ied.firmware.io.switchboard cimport Switchboard, Taps
 from ied.firmware.measure.meter cimport Meter
 from ied.firmware.ring cimport Ring
 from ied.firmware.scheme cimport Scheme
@@ -25,6 +26,8 @@ cdef class Loop:
     cdef Ring ring
     cdef PyObject* scheme  # raw pointers, because the loop changes schemes without the GIL
     cdef PyObject* offered
+    cdef PyObject* taps
+    cdef PyObject* offered_taps
     cdef int* carry
     cdef int carry_count
     cdef int64_t has_offer, stopping
@@ -55,7 +58,7 @@ cdef class Loop:
         cdef int k
         for k in range(self.carry_count):
             new[self.carry[2 * k + 1]] = old[self.carry[2 * k]]
-        self.scheme = self.offered
+        self.scheme, self.taps = self.offered, self.offered_taps
         self.frame.commands, self.frame.automation_known = 0, False
         self.ring.snapshot(self.sample, <Scheme>self.scheme)
         store(&self.has_offer, 0)
@@ -70,7 +73,7 @@ cdef class Loop:
                     (<Scheme>self.scheme).automate(&self.frame)
         return self.sample - first
 
-    def serve(self, Source source not None):
+    def serve(self, Source source not None, Switchboard board not None):
         """Run until `stop`, taking commands and the side process's automation bits."""
         with nogil:
             while not load(&self.stopping):
@@ -78,6 +81,9 @@ cdef class Loop:
                 self.frame.commands = take(&self.commands) if load(<int64_t*>&self.commands) else 0
                 self.ring.fetch_automation(&self.frame, (<Scheme>self.scheme).generation)
                 self.tick(source)
+                if self.taps != NULL:
+                    board.taps = self.taps
+                board.send()
 
     def stop(self):
         store(&self.stopping, 1)
@@ -86,12 +92,13 @@ cdef class Loop:
         """Raise a command bit for one sample."""
         merge(&self.commands, <uint64_t>1 << number)
 
-    def offer(self, Scheme scheme not None, carry):
-        """Change to `scheme` before the next sample, copying each (old slot, new slot)."""
+    def offer(self, Scheme scheme not None, carry, Taps taps not None):
+        """Change to `scheme` and `taps` before the next sample, copying each (old slot, new slot)."""
         if self.busy or not self.ring.fits(scheme):
             raise ValueError("the loop cannot take this scheme now")
         pairs = np.array([*carry, (0, 0)], dtype="intc")
-        self.keep = [<object>self.scheme, scheme, pairs]
+        self.keep = [scheme, taps, pairs, *self.keep[:2]]  # the last ones are still in use
+        self.offered_taps = <PyObject*>taps
         self.offered, self.carry, self.carry_count = <PyObject*>scheme, <int*>address(pairs, None), len(carry)
         store(&self.has_offer, 1)
 

@@ -63,7 +63,11 @@ class LiveRelay:
         if shot is not None:
             write_record(shot, self.folder / "shot.cfg")
         kind = f'type = "testset"\nplan = "{plan}"' if plan else 'type = "replay"\nrecord = "shot.cfg"'
-        self.device.write_text(DEVICE.format(f"{kind}\n{source}"))
+        return self.run(f"{kind}\n{source}", **options)
+
+    def run(self, device, **options):
+        """`device` is the device file from the keys of [source] on, without [storage]."""
+        self.device.write_text(DEVICE.format(dedent(device)))
         with (self.folder / "log").open("a") as log:
             self.process = subprocess.Popen([*IED, "run", self.settings, self.device], stderr=log, **options)
         status = until(lambda: self.process.poll() is not None or self.status())

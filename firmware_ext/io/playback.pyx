@@ -3,12 +3,10 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
-from ied.firmware.frame cimport CYCLE, MAX_CHANNELS, MAX_CONTACTS, Frame, address
+from ied.firmware.frame cimport CYCLE, DEADLINE, MAX_CHANNELS, MAX_CONTACTS, Frame, address
 from ied.firmware.measure.resample cimport Resampler
 from ied.firmware.measure.screen cimport Screen
 from ied.firmware.source cimport Source
-
-cdef double DEADLINE = 0.55  # cycles: a held sample and the next, at the slowest rate
 
 
 cdef class Playback(Source):

@@ -7,14 +7,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from ied.errors import InputError
-from ied.firmware.io.clock import Paced
 from ied.firmware.io.testset import TestSwitch
 from ied.firmware.loop import Loop
 from ied.relay import Relay, State, Values, extract
 from ied.service.automation import first_pass
 from ied.service.segment import Generation, Segment
 from ied.service.startup import Startup
-from ied.service.system import ask_for_real_time, lock_memory
+from ied.service.system import PRIORITY, ask_for_real_time, lock_memory
 
 
 @dataclass(frozen=True)
@@ -32,28 +31,43 @@ class Protection:
     """
 
     def __init__(self, startup: Startup, segment: Segment, retained: State) -> None:
-        relay, self._plant = startup.relay, startup.plant
+        relay, self._equipment = startup.relay, startup.equipment
         self.segment, self.reloads = segment, 0
         self.in_force = self.in_service = InForce(0, relay, segment.add_generation(0, relay))
         values = self.in_force.values
         relay.restore(values, {name: x for name, x in retained.items() if name in relay.block.retained})
         first_pass(relay, values, segment, 0)
-        self.drive_contacts(self.in_force)
+        self._connect(self.in_force)
         self._loop = Loop(relay.metering.meter(), relay.scheme(values), segment.ring)
         self.lock = threading.RLock()
+        self._guard = threading.Thread(target=self._keep_guard, name="guard", daemon=True)
         started: queue.Queue[None] = queue.Queue()
-        self._thread = threading.Thread(target=self._run, args=(startup, started), name="loop", daemon=True)
+        self._thread = threading.Thread(target=self._run, args=(started,), name="loop", daemon=True)
         self._thread.start()
         started.get(timeout=60)
 
-    def _run(self, startup: Startup, started: "queue.Queue[None]") -> None:
+    def _run(self, started: "queue.Queue[None]") -> None:
+        taps = self._equipment.taps(self.in_force.relay, self.in_force.values)
         self.not_locked = lock_memory()
         self.not_real_time = ask_for_real_time()
-        source, self.start_ns = startup.start()
+        self._source = self._equipment.plant.start()
+        self.board = self._equipment.switchboard(self._source, taps)
         self.segment.note_time(self.start_ns)
-        self.switch = TestSwitch(Paced(source, self.start_ns))
+        self.switch = TestSwitch(self.board)
+        if self._equipment.terminals:
+            self._guard.start()
         started.put(None)
-        self._loop.serve(self.switch)
+        self._loop.serve(self.switch, self.board)
+
+    def _keep_guard(self) -> None:
+        if ask_for_real_time(PRIORITY + 1):
+            ask_for_real_time()
+        self.board.guard()
+
+    @property
+    def start_ns(self) -> int:
+        """Sample 0 on the monotonic clock. It moves slowly if the source has a clock of its own."""
+        return self._source.origin_ns
 
     @property
     def behind_s(self) -> float:
@@ -64,9 +78,9 @@ class Protection:
         now = self.in_service
         return extract(now.values, now.relay.block.retained)
 
-    def drive_contacts(self, by: InForce) -> None:
-        self.driving = by
-        self._plant.connect(by.relay, by.values)
+    def _connect(self, driver: InForce) -> None:
+        self.driving = driver
+        self._equipment.plant.connect(driver.relay, driver.values)
 
     def command(self, bit: str) -> None:
         """Raise a CONTROL bit for one sample, and return when it has acted."""
@@ -93,8 +107,9 @@ class Protection:
                 raise InputError(
                     f"{relay.document.source}: these settings have outgrown this run; restart the relay"
                 )
-            self.in_service = self.take_up(self.prepare(relay, Generation()), carry=relay.block.state)
-            self.drive_contacts(self.in_service)
+            self._equipment.slots(relay)
+            new = self.prepare(relay, Generation())
+            self.in_service = self.take_up(new, new, carry=relay.block.state)
             self.reloads += 1
 
     def prepare(self, relay: Relay, kind: Generation) -> InForce:
@@ -109,17 +124,26 @@ class Protection:
         return InForce(generation, relay, values)
 
     def take_up(
-        self, new: InForce, carry: Iterable[str] = (), first: Callable[[], None] = lambda: None
+        self,
+        new: InForce,
+        driver: InForce,
+        carry: Iterable[str] = (),
+        first: Callable[[], None] = lambda: None,
     ) -> InForce:
-        """`carry` names the state to copy at the changeover. `first` runs a moment before it."""
+        """From the changeover the contacts follow `driver`.
+
+        `carry` names the state to copy at that moment. `first` runs just before it.
+        """
         was, now = self.in_force.relay.block.state, new.relay.block.state
         pairs = [(was[name], now[name]) for name in carry if name in was]
         scheme = new.relay.scheme(new.values, new.generation)
+        taps = self._equipment.taps(driver.relay, driver.values)
         first()
-        self._loop.offer(scheme, pairs)
+        self._loop.offer(scheme, pairs, taps)
         while self._loop.busy and self._thread.is_alive():
             time.sleep(0.0005)
         self.in_force = new
+        self._connect(driver)
         return new
 
     def settle(self) -> None:
@@ -138,3 +162,6 @@ class Protection:
     def stop(self) -> None:
         self._loop.stop()
         self._thread.join()
+        self.board.close()
+        if self._guard.is_alive():
+            self._guard.join()

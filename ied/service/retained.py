@@ -50,14 +50,14 @@ class Retained:
         return state
 
     def _raise_damaged(self, path: Path) -> None:
-        self.alarms["damaged"] = (
+        self.alarms["retained_damaged"] = (
             f"the retained state was damaged (see {path.with_suffix('.damaged')}), so lockouts, latches and "
             "the group started afresh; check them, then reset the relay"
         )
 
     def acknowledge(self) -> None:
-        self.alarms.pop("dropped", None)
-        if self.alarms.pop("damaged", None) and self._path:
+        self.alarms.pop("retained_dropped", None)
+        if self.alarms.pop("retained_damaged", None) and self._path:
             with suppress(OSError):
                 self._path.with_suffix(".damaged").replace(self._path.with_suffix(".damaged-seen"))
 
@@ -68,12 +68,12 @@ class Retained:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
                 replace(self._path, json.dumps({"format": FORMAT, "state": state}, indent=1))
             except OSError as error:
-                self.alarms["unsaved"] = (
+                self.alarms["storage_failed"] = (
                     f"{self._path} cannot be written ({error.strerror}); free or mend the disk"
                 )
                 return False
             self._saved = state
-        self.alarms.pop("unsaved", None)
+        self.alarms.pop("storage_failed", None)
         return True
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ied.elements.metering import FLAGS
+from ied.hardware.part import Alarm
 from ied.replay.history import QUALITY
 from ied.service.protection import Protection
 from ied.settings.model import BASE_GROUP
@@ -20,7 +21,7 @@ _CURES = {
 }
 
 
-def report(protection: Protection) -> dict[str, Any]:
+def report(protection: Protection) -> tuple[dict[str, Any], list[Alarm]]:
     segment, now, driving = protection.segment, protection.in_force, protection.driving
     relay, values = now.relay, now.values.copy()
     settings, written = relay.settings, segment.ring.written
@@ -34,26 +35,31 @@ def report(protection: Protection) -> dict[str, Any]:
     for flag, cure in _CURES.items():
         if f"RELAY.{flag}" in up:
             channels = ", ".join(names[(rows["quality"][-segment.rate // 10 :] & QUALITY[flag]).any(axis=0)])
-            alarms.append(f"{flag} data on {channels}, so the elements that need it are held off; {cure}")
+            text = f"{flag} data on {channels}, so the elements that need it are held off; {cure}"
+            alarms.append(Alarm(f"data_{flag}", text))
     if "RELAY.rotation" in up:
-        alarms.append(f"{FLAGS['rotation']}; check that setting and the order of the channels")
+        text = f"{FLAGS['rotation']}; check that setting and the order of the channels"
+        alarms.append(Alarm("rotation", text))
     operated = {name: each.settings.type for name, each in relay.groups[BASE_GROUP].items() if name in up}
     alarms += [
-        f"{name}: {_ELEMENT_ALARMS[kind]}" for name, kind in operated.items() if kind in _ELEMENT_ALARMS
+        Alarm(kind, f"{name}: {_ELEMENT_ALARMS[kind]}")
+        for name, kind in operated.items()
+        if kind in _ELEMENT_ALARMS
     ]
     running = protection.behind_s < STALLED_S
     late_s = float(rows["late_s"].max(initial=0))
     if not running:
-        alarms.append(f"the loop is {protection.behind_s:.1f} s behind; restart the relay")
+        text = f"the loop is {protection.behind_s:.1f} s behind; restart the relay"
+        alarms.append(Alarm("loop_stalled", text))
     elif late_s > _LATE_CYCLES / settings.nominal_hz:
-        alarms.append(f"the loop ran {late_s * 1000:.0f} ms late; give it real-time priority, or less load")
+        text = f"the loop ran {late_s * 1000:.0f} ms late; give it real-time priority, or less load"
+        alarms.append(Alarm("loop_late", text))
     time, synchronised = segment.time_of(written)
     readings = [point for point in relay.block.points.values() if not point.is_bit]
     return {
         "name": settings.name,
         "running": running,
         "protecting": running and now is protection.in_service,
-        "alarms": alarms,
         "warnings": [*filter(None, (protection.not_real_time, protection.not_locked)), *relay.warnings],
         "time": time.isoformat(timespec="microseconds"),
         "clock_synchronised": synchronised,
@@ -74,4 +80,4 @@ def report(protection: Protection) -> dict[str, Any]:
             }
             for point in readings
         },
-    }
+    }, alarms

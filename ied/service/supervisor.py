@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 from ied.errors import InputError
+from ied.hardware.part import Alarm
 from ied.relay import Relay
 from ied.service import status
 from ied.service.control import ACTIONS, Answer, serving
@@ -18,13 +19,16 @@ from ied.service.protection import Protection
 from ied.service.remote import read_shot, write_played
 from ied.service.retained import Retained, remove_finished, rescue
 from ied.service.segment import Segment
+from ied.service.self_test import SelfTest
 from ied.service.startup import Startup
-from ied.service.system import notify, start_logging
+from ied.service.system import announce, notify, start_logging
 from ied.service.testing import TestMode, duration_s
+from ied.service.watchdogs import Watchdogs
 from ied.settings.model import BASE_GROUP
 from ied.settings.section import suggest
 
 PERIOD_S = 0.02
+HEALTH_S = 0.25
 log = logging.getLogger(__name__)
 
 
@@ -43,7 +47,8 @@ def serve(settings_path: Path, device_path: Path) -> None:
                 f"{device_path}: this relay is running already; stop it, or use another storage directory"
             )
         try:
-            Supervisor(startup, home, settings_path.absolute()).run(signals)
+            with startup.equipment.opened(), Watchdogs(startup.device, startup.document) as watchdogs:
+                Supervisor(startup, home, settings_path.absolute(), watchdogs).run(signals)
         finally:
             rescue(home, Retained(startup.storage))
             remove_finished(home)
@@ -60,14 +65,15 @@ def _prepare_storage(startup: Startup) -> None:
 
 
 class Supervisor:
-    def __init__(self, startup: Startup, home: Home, settings_path: Path) -> None:
+    def __init__(self, startup: Startup, home: Home, settings_path: Path, watchdogs: Watchdogs) -> None:
         self._startup, self._home, self._settings_path = startup, home, settings_path
+        self._watchdogs = watchdogs
         self._retained = Retained(startup.storage)
         saved = self._retained.load()
         rescued = rescue(home, self._retained)
         state = rescued if rescued and startup.storage else saved
         if lost := startup.relay.would_lose(state):
-            self._retained.alarms["dropped"] = (
+            self._retained.alarms["retained_dropped"] = (
                 f"{', '.join(lost)} stood before this start, and the settings no longer have it; "
                 "check the plant, then reset the relay"
             )
@@ -75,6 +81,7 @@ class Supervisor:
         self._protection = Protection(startup, self._segment, state)
         self._keeper = Keeper(self._segment)
         self._test = TestMode(self._protection)
+        self._self_test = SelfTest(startup, self._protection)
         self._refused: str | None = None
 
     def run(self, signals: list[int]) -> None:
@@ -82,7 +89,7 @@ class Supervisor:
         saver = threading.Thread(target=self._keep_saving, args=(stopping,), name="retained", daemon=True)
         saver.start()
         try:
-            with serving(self._home, self.answer):
+            with self._self_test.running(), serving(self._home, self.answer):
                 for warning in self._status()["warnings"]:
                     log.warning("warning: %s", warning)
                 log.info("%s is protecting", self._startup.relay.settings.name)
@@ -91,6 +98,7 @@ class Supervisor:
         finally:
             notify("STOPPING=1")
             self._protection.stop()
+            self._watchdogs.disarm()
             stopping.set()
             saver.join()
             self._keeper.stop()
@@ -109,17 +117,10 @@ class Supervisor:
                 with contextlib.suppress(InputError):  # it is logged, and shown in the status
                     self._reload()
             if time.monotonic() > due:
-                due, health = time.monotonic() + 0.5, self._status()
-                if health["running"]:
-                    notify("WATCHDOG=1")
-                if health["alarms"] != alarms:
-                    notify("STATUS=" + next(iter(health["alarms"]), "protecting").replace("\n", " "))
-                for alarm in health["alarms"]:
-                    if alarm not in alarms:
-                        log.warning("alarm: %s", alarm)
-                if alarms and not health["alarms"]:
-                    log.info("no alarms")
-                alarms = health["alarms"]
+                due, health = time.monotonic() + HEALTH_S, self._status()
+                self._protection.board.set_healthy(not health["alarms"])
+                self._watchdogs.feed(self._segment.ring.written if health["running"] else None)
+                alarms = announce(health, alarms)
 
     def _keep_saving(self, stopping: threading.Event) -> None:
         """A thread of its own, because a disk can stall."""
@@ -134,22 +135,26 @@ class Supervisor:
                 remove_finished(self._home)
 
     def _status(self) -> Answer:
-        answer = status.report(self._protection)
-        side = (
-            "the side process is not working, so events wait in memory" if self._keeper.is_failing else None
-        )
-        notes = (
-            side,
-            self._segment.note("recorder"),
-            self._segment.note("lost"),
-            *self._retained.alarms.copy().values(),
-        )
-        answer["alarms"] += filter(None, notes)
+        answer, alarms = status.report(self._protection)
+        notes = {
+            "side_process": "the side process is not working, so events wait in memory"
+            * self._keeper.is_failing,
+            "storage_failed": self._segment.note("recorder") or "",
+            "events_lost": self._segment.note("lost") or "",
+        }
+        alarms += [
+            Alarm(*note) for note in (*notes.items(), *self._retained.alarms.copy().items()) if note[1]
+        ]
+        alarms = self._self_test.alarms + alarms
         if test := answer.setdefault("test_mode", self._test.report()):
             effect = (
                 "its contacts are blocked" if test["outputs_blocked"] else "injections operate its contacts"
             )
-            answer["alarms"].insert(0, f"the relay is in test mode, and {effect}; end it with test-mode off")
+            text = f"the relay is in test mode, and {effect}; end it with test-mode off"
+            alarms.insert(0, Alarm("test_mode", text))
+        answer["alarms"] = [str(alarm) for alarm in alarms]
+        answer["alarm_names"] = list(dict.fromkeys(alarm.name for alarm in alarms))
+        answer["counters"] = self._startup.equipment.counters() | {"stalls": self._protection.board.stalls}
         answer["warnings"] += filter(None, (self._refused, *self._startup.warnings))
         pids = {
             "protection_pid": os.getpid(),

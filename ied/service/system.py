@@ -5,23 +5,25 @@ import ctypes
 import logging
 import os
 import socket
+from typing import Any
 
-PRIORITY = 80
+PRIORITY = 80  # the loop's; its guard runs one above
 _MCL_CURRENT = 1
+log = logging.getLogger(__name__)
 
 
 def start_logging() -> None:
     logging.basicConfig(level=logging.INFO, format="ied: %(message)s")
 
 
-def ask_for_real_time() -> str | None:
+def ask_for_real_time(priority: int = PRIORITY) -> str | None:
     """For the calling thread alone."""
     try:
-        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(PRIORITY))
+        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
     except OSError as error:
         return (
             f"no real-time priority ({error.strerror}), so other programs can delay a trip; "
-            f"use the systemd unit, or allow it with ulimit -r {PRIORITY}"
+            f"use the systemd unit, or allow it with ulimit -r {PRIORITY + 1}"
         )
     return None
 
@@ -43,3 +45,16 @@ def notify(message: str) -> None:
             channel.sendto(
                 message.encode(), socket.MSG_DONTWAIT, "\0" + address[1:] if address[0] == "@" else address
             )
+
+
+def announce(status: dict[str, Any], before: list[str]) -> list[str]:
+    """Log the alarms whose names are new, tell systemd, and return the names that stand."""
+    names: list[str] = status["alarm_names"]
+    if names != before:
+        notify("STATUS=" + next(iter(status["alarms"]), "protecting").replace("\n", " "))
+    for alarm in status["alarms"]:
+        if alarm.partition(":")[0] not in before:
+            log.warning("alarm: %s", alarm)
+    if ended := [name for name in before if name not in names]:
+        log.info("ended: %s%s", ", ".join(ended), "" if names else "; no alarms")
+    return names

@@ -88,7 +88,7 @@ class TestMode:
         while (reason := _at_work(protection)) and time.monotonic() < deadline:
             time.sleep(0.05)
         if not reason:
-            protection.take_up(new, carry=relay.block.state.keys() - {_TEST_BIT})
+            protection.take_up(new, protection.in_service, carry=relay.block.state.keys() - {_TEST_BIT})
             if reason := _at_work(protection):  # it began in that very millisecond
                 self._resume(test=False)
         if reason:
@@ -110,11 +110,10 @@ class TestMode:
         protection.switch.blank()
         new = protection.prepare(was.relay, Generation(test=test, afresh=True))
         was.relay.restore(new.values, extract(was.values, was.relay.block.state) | {_TEST_BIT: test})
-        protection.take_up(new, carry)
+        protection.take_up(new, was if test else new, carry)
         protection.switch.release()
         if not test:
             protection.in_service = new
-        protection.drive_contacts(protection.in_service)
 
     def play(self, shot: Shot) -> None:
         """To a relay at rest, in the shot's group or else in the one that the operator has chosen."""
@@ -136,9 +135,8 @@ class TestMode:
             self._playing = _Playing(rig, new, protection.segment.ring.written, time.monotonic())
             protection.switch.blank()
             protection.settle()
-            protection.take_up(new, first=lambda: protection.switch.play(rig.source))
-            if self._outputs:
-                protection.drive_contacts(new)
+            driver = new if self._outputs else protection.in_service
+            protection.take_up(new, driver, first=lambda: protection.switch.play(rig.source))
 
     def result(self) -> Played | None:
         """None while the shot is still playing."""

@@ -1,28 +1,18 @@
 """The device file: where the relay runs."""
 
-import os
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import PlainValidator, ValidationInfo, model_validator
+from pydantic import PlainValidator, model_validator
 
+from ied.settings.adc import IioSource, SpiSource
 from ied.settings.document import Document
+from ied.settings.goose import Goose
+from ied.settings.gpio import Gpio
+from ied.settings.paths import LocalPath
+from ied.settings.sampled_values import SampledValuesSource
 from ied.settings.section import KeyProblem, Section, amount, choose, setting
-
-
-def _path(value: object, info: ValidationInfo) -> Path:
-    if not isinstance(value, str) or not value.strip():
-        raise ValueError("a path is needed here; write it in double quotes")
-    if any(char < " " for char in value):
-        raise ValueError("a backslash starts an escape in double quotes; use / in paths")
-    try:
-        os.fsencode(value)
-    except UnicodeEncodeError:
-        raise ValueError(
-            "this locale cannot name such a file; use ASCII letters, or set LANG=C.UTF-8"
-        ) from None
-    return Path(str(info.context), Path(value).expanduser() if value.startswith("~/") else value)
 
 
 def _moment(value: object) -> datetime | None:
@@ -35,10 +25,7 @@ def _moment(value: object) -> datetime | None:
     raise ValueError('a time with its zone is needed here; write it like "2030-01-31T12:00:00Z"')
 
 
-LocalPath = Annotated[Path, PlainValidator(_path, json_schema_input_type=str)]
-
-
-class _Played(Section):
+class PlayedSource(Section):
     start_after: Annotated[float, amount("s", "0 s", "24 h")] = setting("0 s", "The wait before it plays.")
     start_at: Annotated[datetime | None, PlainValidator(_moment, json_schema_input_type=str)] = setting(
         None, "The time at which it plays, so that two relays can play in step."
@@ -51,7 +38,7 @@ class _Played(Section):
         return self
 
 
-class ReplaySource(_Played):
+class ReplaySource(PlayedSource):
     type: Literal["replay"] = setting(..., "A COMTRADE record, played in real time.")
     record: LocalPath = setting(..., "Its CFG or CFF file.")
     map: dict[str, str] = setting({}, "The record's channel for a name in the settings, as --map takes it.")
@@ -61,26 +48,48 @@ class ReplaySource(_Played):
     )
 
 
-class TestSetSource(_Played):
+class TestSetSource(PlayedSource):
     type: Literal["testset"] = setting(..., "The test set, whose breakers obey the relay.")
     plan: LocalPath | None = setting(
         None, "Its shots play in a row. Without it: rated voltage, and no current."
     )
 
 
-SOURCES: dict[str, type[ReplaySource | TestSetSource]] = {"replay": ReplaySource, "testset": TestSetSource}
+AnySource = ReplaySource | TestSetSource | IioSource | SpiSource | SampledValuesSource
+SOURCES: dict[str, type[AnySource]] = {
+    "replay": ReplaySource,
+    "testset": TestSetSource,
+    "iio": IioSource,
+    "ad7606_spi": SpiSource,
+    "sampled_values": SampledValuesSource,
+}
 
 
 class Storage(Section):
     directory: LocalPath = setting(..., "Where events and retained state are kept.")
 
 
+class Supervision(Section):
+    stall_after: Annotated[float, amount("s", "25 ms", "5 s")] = setting(
+        "50 ms", "When the loop is this late, the outputs drop and the samples that waited are not used."
+    )
+    require_clock: bool = setting(False, "Raise the clock alarm even if it has never been synchronised.")
+    watchdog: LocalPath | None = setting(None, "A hardware watchdog to feed, such as /dev/watchdog.")
+    watchdog_timeout: Annotated[float, amount("s", "2 s", "10 min")] = setting(
+        "15 s", "How long it waits before it reboots the board."
+    )
+
+
 class Device(Section):
     format: int = setting(..., "The version of this file's format.")
-    source: ReplaySource | TestSetSource = setting(..., "Where the samples come from.")
+    source: AnySource = setting(..., "Where the samples come from.")
     storage: Storage | None = setting(
         None, "Without it no event is stored and no lockout survives a restart."
     )
+    gpio: Gpio | None = setting(None, "Contact inputs and outputs on pins.")
+    goose: Goose | None = setting(None, "Bits that are published, and inputs that are subscribed to.")
+    unwired: dict[str, bool] = setting({}, "A fixed state for each input that has no pin or subscription.")
+    supervision: Supervision = setting({}, "The relay's watch on itself.")
 
 
 def read_device(document: Document) -> Device:

@@ -1,0 +1,14 @@
+"""Where contact inputs come from and where bits go. Each is twice its truth value, so only 2 operates."""
+
+from libc.stdint cimport int64_t, uint8_t
+
+
+cdef class Port:
+    cdef void receive(self, uint8_t* contacts, int64_t now_ns) noexcept nogil:
+        """Before each sample: write this port's own inputs. The array keeps its values. Never wait."""
+
+    cdef void send(self, const uint8_t* bits, bint healthy, bint again, int64_t now_ns) noexcept nogil:
+        """After each sample. With `again` the outputs were dropped, or are new, so write them all."""
+
+    cdef void drop(self) noexcept nogil:
+        """Go to the safe state. Another thread calls this when the loop stalls, perhaps within `send`."""

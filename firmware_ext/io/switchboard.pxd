@@ -1,0 +1,34 @@
+from cpython.ref cimport PyObject
+from libc.stdint cimport int64_t, uint8_t
+
+from ied.firmware.frame cimport MAX_CONTACTS, Frame
+from ied.firmware.io.port cimport MAX_BITS
+from ied.firmware.source cimport Source
+
+cdef enum:
+    MAX_PORTS = 8
+
+
+cdef class Taps:
+    cdef double* v
+    cdef int count, alarm
+    cdef int slots[MAX_BITS]
+    cdef object keep
+
+
+cdef class Switchboard(Source):
+    cdef Source inner
+    cdef PyObject* ports[MAX_PORTS]
+    cdef PyObject* taps
+    cdef int first_bit[MAX_PORTS]
+    cdef int wired[MAX_CONTACTS]
+    cdef int port_count, wired_count
+    cdef uint8_t contacts[MAX_CONTACTS]
+    cdef uint8_t bits[MAX_BITS]
+    cdef int64_t stall_ns, sent_ns, healthy, closing
+    cdef readonly int64_t stalls
+    cdef int64_t stalls_mended
+    cdef object keep
+
+    cdef void send(self) noexcept nogil
+    cdef void drop(self) noexcept nogil

@@ -1,0 +1,9 @@
+from ied.firmware.source import Source
+
+class Intake(Source):
+    origin_ns: int
+    def __init__(self, front: object) -> None: ...
+    @property
+    def silent_ticks(self) -> int: ...
+    @property
+    def stale_ticks(self) -> int: ...

@@ -1,0 +1,1 @@
+"""Converters, pins and the process bus: opening them, and judging their health."""
