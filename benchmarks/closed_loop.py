@@ -13,8 +13,8 @@ ROUNDS = 15
 
 def main() -> int:
     ratios = []
-    for name in ("feeder-plan.toml", "breaker-plan.toml", "feeder-demo.toml"):
-        plan = load_plan(Path(__file__).parents[1] / "config" / "plans" / name)
+    for path in sorted((Path(__file__).parents[1] / "config" / "plans").glob("*.toml")):
+        name, plan = path.name, load_plan(path)
         simulator = Simulator(plan.relay)
         played_s = sum(simulator.play(shot).duration_s for _, shot in plan.shots())
         rounds = []
@@ -25,7 +25,7 @@ def main() -> int:
             rounds.append(played_s / (time.perf_counter() - start))
         ratios.append(max(rounds))
         print(
-            f"{name:<18} {len(plan.shots()):2} shots, {played_s:4.0f} s: {max(rounds):.0f} x real time "
+            f"{name:<22} {len(plan.shots()):2} shots, {played_s:4.0f} s: {max(rounds):.0f} x real time "
             f"in the quickest round, {sorted(rounds)[ROUNDS // 2]:.0f} x in the median (mark {MARK})"
         )
     return int(min(ratios) < MARK)

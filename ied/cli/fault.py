@@ -39,12 +39,16 @@ def fault(
     ] = None,
     prefault: Annotated[bool, typer.Option("--prefault", help="Study the network with no fault.")] = False,
     everywhere: Annotated[bool, typer.Option("--all", help="Also show every bus and element.")] = False,
-    page: Annotated[Path | None, _option("FILE", "Write an HTML page with phasor diagrams.", "--out")] = None,
+    page: Annotated[
+        Path | None, _option("PATH", "A folder or .html file for a page of phasors.", "--out")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Work out a network's fault currents, and what its relays would see."""
     if page and page.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--out {page}: this is not the name of a page; end it with .html")
+        if page.is_file():
+            raise InputError(f"--out {page}: this is no page; name a folder, or end it with .html")
+        page /= "study.html"
     network = load_network(path)
     typed = {"at": at, "type": kind, "position": position, "end": end, "side": side, "also": also or None}
     typed |= {"resistance": resistance, "za": za, "zb": zb, "zc": zc, "zn": zn}

@@ -19,9 +19,10 @@ def write_report(path: Path, title: str, studies: list[dict[str, Any]]) -> None:
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     page = environment.get_template("study.html").render(title=title, studies=studies, show=study, dial=_dial)
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(page, encoding="utf-8", errors="replace")
     except OSError as error:
-        cure = "name a file in a folder that exists, like --out study.html"
+        cure = "name a place that this user may write, like --out study.html"
         raise InputError(f"{path}: cannot be written ({error.strerror}); {cure}") from None
 
 

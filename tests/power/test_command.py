@@ -63,7 +63,7 @@ def test_a_relay_point_with_cts_alone(tmp_path):
         (["--at", "far", "--type", "AG", "--resistance", "10"], '--resistance "10": the unit is missing'),
         (["--at", "farr", "--type", "AG"], 'did you mean "far"'),
         (["tre"], 'did you mean "tree"'),
-        (["--out", "net.toml"], "end it with .html"),
+        (["--out", FEEDER], "end it with .html"),
     ],
 )
 def test_bad_input_exits_2(tmp_path, args, message):
@@ -73,8 +73,8 @@ def test_bad_input_exits_2(tmp_path, args, message):
 
 def test_page_draws_phasors_to_scale_and_keeps_names_as_text(tmp_path):
     (tmp_path / "net.toml").write_text(FEEDER.read_text().replace("Feeder 1", "<i>Feeder</i> & 1"))
-    assert ied("fault", "net.toml", "three_phase", "--out", "study.html", cwd=tmp_path).returncode == 0
-    with chromium() as browser, opened(browser, (tmp_path / "study.html").as_uri(), width=400) as page:
+    assert ied("fault", "net.toml", "three_phase", "--out", "new", cwd=tmp_path).returncode == 0
+    with chromium() as browser, opened(browser, (tmp_path / "new/study.html").as_uri(), width=400) as page:
         assert page.inner_text("h1") == "Fault study: <i>Feeder</i> & 1"
         arrow = page.locator(".pA line").first
         tip = complex(float(arrow.get_attribute("x2")), -float(arrow.get_attribute("y2")))

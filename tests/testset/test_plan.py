@@ -212,6 +212,23 @@ def test_a_breaker_opens_when_its_last_pole_does(plan, breaker, passes):
     assert [r.passed for r in results(plan(test))] == [passes, False]
 
 
+@pytest.mark.parametrize(("breaker", "passes"), [('trip = "TRIP"', False), ('stuck = "ABC"', True)])
+def test_a_breaker_in_mid_stroke_does_not_count_as_staying_closed(plan, breaker, passes):
+    fault = 'states.f = { lasts = "30 ms", IA = "20 A sec" }\n'
+    test = f'{LOAD}{fault}breakers.CB.{breaker}\nexpect = ["TRIP rises", "CB never opens"]'
+    assert [r.passed for r in results(plan(test))] == [True, passes]
+
+
+def test_each_phase_in_a_list_keeps_its_own_angle(plan):
+    test = """states.a = { lasts = "1 s", IB = "1 A sec @ -170 deg", IC = "1 A sec @ 10 deg" }
+states.b = { lasts = "1 s", currents = ["0 A sec", "2 A sec", "2 A sec"] }
+expect = "nothing trips"
+"""
+    phasors = plan(test).shots()[0][1].states[-1].phasors
+    assert phasors["IB"] == pytest.approx(cmath.rect(2000, math.radians(-170)))
+    assert phasors["IC"] == pytest.approx(-phasors["IB"])
+
+
 def test_a_group_and_until(plan):
     test = 'states.f = { lasts = "9 s", IA = "10 A sec", until = "51P" }\nexpect = "nothing trips"\n'
     assert not results(plan(test))[0].passed

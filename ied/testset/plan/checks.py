@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from ied.signals.shot import Shot
+from ied.signals.shot import Breaker
 from ied.testset.results import Result
 from ied.testset.rig import Played
 
@@ -119,19 +120,38 @@ class Opens:
     """The last of a breaker's poles interrupts; or, with `never`, none does."""
 
     blank: Result
-    breaker: str
-    bits: list[str]
+    breaker: Breaker
     never: bool
     state: int
     fresh: bool
 
+    @property
+    def bits(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, self.breaker.trip)))
+
+    def _stroke_began(self, played: Played) -> float:
+        """When a closed pole that can move was tripped. The shot may end before it interrupts."""
+        began = [math.inf]
+        for pole, bit in zip("ABC", self.breaker.trip, strict=True):
+            moves = [s for s in played.switchings if (s.breaker, s.pole) == (self.breaker.name, pole)]
+            if (
+                bit
+                and pole not in self.breaker.stuck
+                and (moves[-1].conducts if moves else self.breaker.closed)
+            ):
+                since = max(0 if self.fresh else played.starts_s[self.state], moves[-1].t_s if moves else 0)
+                began.append(since if played.is_up(bit, since) else played.edge(bit, after_s=since))
+        return min(began)
+
     def _poles(self, played: Played) -> dict[str, float]:
         since = 0 if self.fresh else played.starts_s[self.state]
-        mine = (s for s in played.switchings if s.breaker == self.breaker and not s.conducts)
+        mine = (s for s in played.switchings if s.breaker == self.breaker.name and not s.conducts)
         return {s.pole: s.t_s for s in sorted(mine, key=lambda s: -s.t_s) if s.t_s >= since}
 
     def judge(self, played: Played) -> Result:
         start, poles = played.starts_s[self.state], self._poles(played)
+        if not poles and (began := self._stroke_began(played)) < math.inf:
+            return replace(self.blank, measured=f"tripped at {began - start:.4f} s, and still opening")
         if not poles:
             return replace(self.blank, measured="did not open", passed=self.never)
         if self.never or min(poles.values()) < start:

@@ -47,7 +47,7 @@ def read_expectation(
     if name not in breakers:
         cure = suggest(name, breakers) if breakers else f'add breakers.{name}.trip = "TRIP"'
         raise ValueError(f'this test has no breaker "{name}"; {cure}')
-    return Opens(blank, name, list(dict.fromkeys(filter(None, breakers[name].trip))), never, state, not after)
+    return Opens(blank, breakers[name], never, state, not after)
 
 
 def _limits(found: re.Match[str], nominal_hz: float) -> tuple[float | None, float | None]:

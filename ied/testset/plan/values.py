@@ -11,7 +11,7 @@ from ied.settings.model import Table
 from ied.settings.quantity import parse_quantity
 from ied.settings.section import KeyProblem, suggest
 from ied.settings.wiring import TransformerSet, Wiring
-from ied.signals.channels import balanced, on_channels
+from ied.signals.channels import balanced, of_phases, on_channels
 from ied.signals.shot import Phasors
 
 SETS = ("currents", "voltages")
@@ -149,9 +149,11 @@ def _three_phase(wiring: Wiring, each: TransformerSet, typed: object, before: Ph
         raise ValueError("give phase A of a balanced set, or a list of the three phases")
     first, turns = each.channels[0], _turns(wiring, order)
     was = cmath.phase(before[first] / on_channels(each, turns)[first]) if before.get(first) else 0
-    phases = []
+    phases, earlier = [], of_phases(each, before)
     for n, turn in enumerate(turns):
         text, angle = split_angle(typed[n] if isinstance(typed, list) else typed)
+        if angle is None and isinstance(typed, list) and earlier[n]:
+            angle = cmath.phase(earlier[n])
         phasor = cmath.rect(_scale(each).level(text), was if angle is None else angle)
         phases.append(phasor if isinstance(typed, list) and angle is not None else phasor * turn)
     total = sum(phases)  # rounding error would give the neutral an angle
