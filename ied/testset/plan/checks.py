@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from ied.signals.shot import Shot
-from ied.signals.shot import Breaker
+from ied.signals.shot import Breaker, Shot
 from ied.testset.results import Result
 from ied.testset.rig import Played
 
