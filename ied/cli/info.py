@@ -7,16 +7,16 @@ import typer
 
 from ied.cli.output import Json, answer_each, out, printable, warn
 from ied.cli.tables import show_table
-from ied.records.comtrade import read_record
+from ied.records.opening import open_record
 from ied.records.record import Record
 
 
 def info(
-    records: Annotated[list[str], typer.Argument(metavar="RECORD...", help="COMTRADE .cfg or .cff files.")],
+    records: Annotated[list[str], typer.Argument(metavar="RECORD...", help="COMTRADE files, or captures.")],
     json: Json = False,
 ) -> None:
     """Show a record's time span and channels."""
-    answer_each(records, lambda given: _describe(given, read_record(Path(given))), _show, json)
+    answer_each(records, lambda given: _describe(given, open_record(Path(given))), _show, json)
 
 
 def _describe(given: str, record: Record) -> dict[str, Any]:

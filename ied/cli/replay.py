@@ -16,7 +16,7 @@ from ied.replay.feed import Side
 
 def replay(
     settings: SettingsFile,
-    records: Annotated[list[str], typer.Argument(metavar="RECORD...", help="COMTRADE .cfg or .cff files.")],
+    records: Annotated[list[str], typer.Argument(metavar="RECORD...", help="COMTRADE files, or captures.")],
     maps: Annotated[
         list[str] | None,
         typer.Option(

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ied.errors import InputError
-from ied.records.comtrade import read_record
+from ied.records.opening import open_record
 from ied.relay import Relay
 from ied.replay.feed import Side
 from ied.replay.run import replay
@@ -26,7 +26,7 @@ class Batch:
         self._taken = {str(Path(given).resolve()).rpartition(".")[0].casefold() for given in records}
 
     def run(self, given: str) -> dict[str, Any]:
-        record = read_record(Path(given))
+        record = open_record(Path(given))
         try:
             outcome = replay(self._relay, record, self._mapping, self._values)
         except InputError as error:

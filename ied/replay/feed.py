@@ -9,7 +9,8 @@ import numpy as np
 
 from ied.errors import InputError
 from ied.firmware.io.playback import Playback
-from ied.records.channels import Wanted, match_channels
+from ied.records.capture import Capture
+from ied.records.channels import Match, Wanted, match_channels
 from ied.records.record import Record
 from ied.relay import Relay
 
@@ -62,9 +63,24 @@ class Feed:
                 )
                 skew_s = 0
             self._skews_s.append(skew_s)
+        if isinstance(record, Capture):
+            self._keep_one_clock(record, wanted, matched.analog)
         for column, (index, inverted) in enumerate(zip(matched.digital, matched.inverted, strict=True)):
             if index is not None:
                 self._contacts[:, column] = 2 * ((record.digital[index] != 0) ^ inverted)
+
+    def _keep_one_clock(self, capture: Capture, wanted: list[Wanted], matches: list[Match]) -> None:
+        """The angle between streams on different clocks means nothing, and could trip a differential."""
+        clocks = {k: capture.clocks[m.index] for k, m in enumerate(matches) if m.index is not None}
+        first = next(iter(clocks), 0)
+        apart = {k: mask for k, clock in clocks.items() if (mask := clock != clocks[first]).any()}
+        for column, mask in apart.items():
+            self._analog[mask, column] = np.nan
+        if apart:
+            self.warnings.append(
+                f"{', '.join(wanted[k].name for k in apart)} are read as missing while their stream is not "
+                f"synchronised with that of {wanted[first].name}; check the merging units' clocks"
+            )
 
     def source(self, start: int = 0) -> Playback:
         """The record's first sample is played on tick `start`."""

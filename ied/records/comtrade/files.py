@@ -37,7 +37,9 @@ def load_parts(path: Path) -> Parts:
         if suffix == ".cff":
             return _split(path, _read(path, MAX_DATA_BYTES))
         if suffix not in (".cfg", ".dat", ".hdr"):
-            raise InputError(f"{path}: not a COMTRADE file name; give a record's .cfg, .dat or .cff file")
+            raise InputError(
+                f"{path}: not a COMTRADE file name; give a record's .cfg, .dat or .cff file, or a capture"
+            )
         config, data, header = (_beside(path, ending) for ending in (".cfg", ".dat", ".hdr"))
         if config is None or data is None:
             absent = path.with_suffix(".dat" if config else ".cfg").name
