@@ -1,6 +1,7 @@
 """The real service, started and driven as a user would."""
 
 import contextlib
+import ctypes
 import json
 import os
 import shutil
@@ -8,9 +9,11 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 from textwrap import dedent
 
 import numpy as np
+import pytest
 
 from ied.records.comtrade import write_record
 from ied.records.store import Store
@@ -47,6 +50,12 @@ def fault(seconds, begins, ends, amperes=3000, hz=50, **more):
     phasors = np.outer(200 * POSITIVE, np.ones(len(t)))
     phasors[0, (t >= begins) & (t < ends)] = amperes
     return record(t, sines(phasors, t, hz), sines(VOLTS * POSITIVE, t, hz), **more)
+
+
+def _name(task):
+    with contextlib.suppress(OSError):
+        return (task / "comm").read_text().strip()
+    return None
 
 
 class LiveRelay:
@@ -91,6 +100,21 @@ class LiveRelay:
         pid = until(lambda: self.status()["side_pid"])
         with contextlib.suppress(ProcessLookupError):
             os.kill(pid, signal.SIGKILL)
+
+    @contextlib.contextmanager
+    def loop_stalled(self):
+        """Stop the loop's thread alone, as a debugger would."""
+        tasks = Path(f"/proc/{self.process.pid}/task").iterdir()
+        (thread,) = (int(task.name) for task in tasks if _name(task) == "ied-loop")
+        ptrace, seize, interrupt, detach, any_child = ctypes.CDLL(None).ptrace, 0x4206, 0x4207, 17, 1 << 30
+        if ptrace(seize, thread, None, None):
+            pytest.skip("needs permission to trace a child")
+        ptrace(interrupt, thread, None, None)
+        os.waitpid(thread, any_child)
+        try:
+            yield
+        finally:
+            ptrace(detach, thread, None, None)
 
     def events(self):
         with Store.open(self.folder / "state") as store:

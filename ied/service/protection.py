@@ -13,7 +13,7 @@ from ied.relay import Relay, State, Values, extract
 from ied.service.automation import first_pass
 from ied.service.segment import Generation, Segment
 from ied.service.startup import Startup
-from ied.service.system import PRIORITY, ask_for_real_time, lock_memory
+from ied.service.system import PRIORITY, ask_for_real_time, lock_memory, name_thread
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Protection:
         started.get(timeout=60)
 
     def _run(self, started: "queue.Queue[None]") -> None:
+        name_thread("ied-loop")
         taps = self._equipment.taps(self.in_force.relay, self.in_force.values)
         self.not_locked = lock_memory()
         self.not_real_time = ask_for_real_time()
@@ -60,6 +61,7 @@ class Protection:
         self._loop.serve(self.switch, self.board)
 
     def _keep_guard(self) -> None:
+        name_thread("ied-guard")
         if ask_for_real_time(PRIORITY + 1):
             ask_for_real_time()
         self.board.guard()

@@ -105,8 +105,8 @@ class SelfTest:
             return []
         mean = (window[:, None] * analog).sum(axis=0) / window.sum()
         shares = np.abs(mean) / [channel.rated for channel in channels]
-        self._centred_at[~(shares > OFFSET)] = time.monotonic()
-        drifted = np.flatnonzero(self._centred_at < time.monotonic() - OFFSET_S)
+        self._centred_at[~(shares > OFFSET)] = now = time.monotonic()
+        drifted = np.flatnonzero(self._centred_at < now - OFFSET_S)
         listed = ", ".join(f"{channels[k].name} {100 * shares[k]:.0f} %" for k in drifted)
         text = f"DC stands on {listed} of rated; check the front end, then run ied calibrate"
         return [Alarm("adc_offset", text)] if listed else []

@@ -5,6 +5,7 @@ import ctypes
 import logging
 import os
 import socket
+from pathlib import Path
 from typing import Any
 
 PRIORITY = 80  # the loop's; its guard runs one above
@@ -26,6 +27,12 @@ def ask_for_real_time(priority: int = PRIORITY) -> str | None:
             f"use the systemd unit, or allow it with ulimit -r {PRIORITY + 1}"
         )
     return None
+
+
+def name_thread(name: str) -> None:
+    """For ps -L, chrt and taskset."""
+    with contextlib.suppress(OSError):
+        Path("/proc/thread-self/comm").write_text(name)
 
 
 def lock_memory() -> str | None:
