@@ -6,4 +6,7 @@ from ied.settings.section import Section, setting
 
 class SampledSource(Section):
     type: str
-    calibration: LocalPath | None = setting(None, "The file that `ied calibrate` writes.")
+    calibration: LocalPath | None = setting(
+        None,
+        "The file that `ied calibrate` writes. Without this key: calibration.toml in the storage folder.",
+    )

@@ -1,0 +1,1 @@
+"""Work at the relay's terminals: the meter, the wiring check and calibration."""
