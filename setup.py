@@ -52,9 +52,12 @@ class BuildFirmware(build_ext):
 
 SOURCES = sorted(FIRMWARE.rglob("*.pyx"))
 setup(
-    packages=[*find_packages(include=["ied", "ied.*"]), "ied.config"],
-    package_dir={"ied": "ied", "ied.config": "config"},
-    package_data={"": ["*.pyi", "py.typed", "*.toml", "*.lark", "templates/*", "networks/*", "plans/*"]},
+    packages=[*find_packages(include=["ied", "ied.*"]), "ied.config", "ied.systemd"],
+    package_dir={"ied": "ied", "ied.config": "config", "ied.systemd": "systemd"},
+    package_data={
+        "": ["*.pyi", "py.typed", "*.toml", "*.lark", "templates/*", "networks/*", "plans/*", "devices/*"],
+        "ied.systemd": ["*.service", "*.conf", "*.rules", "*.sysusers", "overlays/*"],
+    },
     include_package_data=False,
     ext_modules=[extension(source, FIRMWARE) for source in SOURCES],
     cmdclass={"build_ext": BuildFirmware},
