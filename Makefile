@@ -4,13 +4,19 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 BIN := .venv/bin
 FIRMWARE := $(shell find firmware_ext -name '*.pyx' -o -name '*.pxd')
 
-.PHONY: demo test check benchmarks clean
+.PHONY: demo test test-kernel cross check benchmarks clean
 
 demo: .venv/built
 	$(BIN)/ied demo
 
 test: .venv/built .venv/with-test
 	$(BIN)/pytest
+
+test-kernel: .venv/built .venv/with-test
+	$(BIN)/python tests/kernel/boot.py
+
+cross: .venv/built
+	.ci/cross
 
 check: .venv/built .venv/with-test .venv/with-check
 	$(BIN)/ruff check .
