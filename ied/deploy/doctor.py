@@ -57,7 +57,11 @@ def examine(settings: Path | None, device: Path | None, seconds: float, tree: Tr
         yield from survey.findings(section)
     if ours and device:
         yield from _check_running(device, seconds, supervision.stall_after)
-    elif seconds and running:
+        return
+    if installed and settings:
+        cure = "sudo systemctl start ied; if it does not stay up, see journalctl -u ied"
+        yield warning("relay", "the relay is not running", cure)
+    if seconds and running:
         text = "not measured, because a second loop would compete with the relay that is running"
         yield warning("lateness", text, "name that relay's files, or stop it")
     elif seconds:
@@ -73,7 +77,7 @@ def _installed_files(settings: Path, device: Path) -> tuple[Device | None, Findi
             return section, failure("files", text, f"write it; {layout.EXAMPLE} is a start")
         Startup.load(settings, device)
     except InputError as error:
-        return section, failure("files", *split(str(error)))
+        return section, failure("files", str(error), "correct it before the relay next starts")
     return section, ok("files", f"{layout.SETTINGS} and {layout.DEVICE} are good")
 
 

@@ -16,7 +16,7 @@ CURRENT = "/opt/ied/current"
 UNIT = "/usr/local/lib/systemd/system/ied.service"
 OWN_UNIT = "/etc/systemd/system/ied.service"
 ENABLED = "/etc/systemd/system/multi-user.target.wants/ied.service"
-PROCESS_BUS = f"{UNIT}.d/process-bus.conf"
+PROCESS_BUS = f"{UNIT}.d/10-process-bus.conf"  # numbered, so that the user's drop-ins come later
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,8 @@ class Board:
         return list(doctor.examine(None, None, 0, Tree(self.root)))
 
     def complaints(self):
-        return [(each.check, each.level, each.cure) for each in self.findings() if each.level != "ok"]
+        found = (each for each in self.findings() if each.text != "the relay is not running")
+        return [(each.check, each.level, each.cure) for each in found if each.level != "ok"]
 
     def complains(self, check, level, cure):
         assert [(*each[:2], cure in each[2]) for each in self.complaints()] == [(check, level, True)]
@@ -81,7 +82,7 @@ def test_a_fit_board_passes_every_check_and_is_left_as_it_was(board):
     before = contents(board.root)
     assert board.complaints() == []
     checks = "files service kernel throttling governor priority memory_lock clock shared_memory storage "
-    checks += "capabilities converter gpio network watchdog"
+    checks += "capabilities converter gpio network watchdog relay"
     assert [each.check for each in board.findings()] == checks.split()
     assert contents(board.root) == before
 
@@ -105,7 +106,7 @@ def test_a_fit_board_passes_every_check_and_is_left_as_it_was(board):
         ("etc/ied/device.toml", DEVICE.replace('"state"', '"events"'), "storage", "failure", "/var/lib/ied"),
         ("etc/ied/device.toml", DEVICE.replace("eth1", "eth2"), "network", "failure", "eth1"),
         ("etc/ied/device.toml", DEVICE.replace("= 6", "= 60"), "gpio", "failure", "gpioinfo"),
-        ("etc/ied/settings.toml", FEEDER.read_text().replace("3 kA pri", "3 kA"), "files", "failure", "pri"),
+        ("etc/ied/settings.toml", FEEDER.read_text().replace("3 kA pri", "3 kA"), "files", "failure", "corr"),
         ("sys/class/net/eth1/operstate", "down", "network", "failure", "cable"),
         ("sys/class/watchdog/watchdog0/state", "active", "watchdog", "failure", "RuntimeWatchdogSec"),
         (f"{ADC}/name", "mcp3008", "converter", "failure", "dtoverlay=ied-ads131e08"),
