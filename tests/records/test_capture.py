@@ -216,6 +216,15 @@ def test_one_lost_frame_is_bridged_and_two_are_missing(read, settings, rate, asd
     assert says(record, "bridged" if lost == 1 else "read as missing") and not outcome.summary["tripped"]
 
 
+@pytest.mark.parametrize(("rate", "asdus"), [(4000, 1), (12800, 8)])
+def test_a_spike_beside_a_lost_frame_is_not_widened(read, settings, rate, asdus):
+    packets, n = stream(0.2, rate, asdus, first=0), 201 * asdus
+    spiked = [(k, wave(k / rate) + 90_000 * (k == n)) for k in range(n, n + asdus)]
+    packets[200:202] = [(packets[201][0], frame(spiked))]
+    record = read(packets)
+    assert says(record, "not bridged") and not replay(Relay.load(settings), record, {}).summary["tripped"]
+
+
 def test_a_silence_of_whole_seconds_keeps_its_length(read):
     record = read(stream(0.1, first=0) + stream(0.1, first=400, delay_s=2.1))
     assert record.duration_s == pytest.approx(2.2 - 1 / 4000)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Ints, Floats = NDArray[np.int64], NDArray[np.float64]
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
 RATES = (4000, 4800, 5760, 12800, 14400, 15360)
 _WAIT_S = 0.003  # for a frame that is out of order, as the subscriber does by default
 _MOST_IN_A_FRAME = 16

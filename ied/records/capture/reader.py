@@ -17,6 +17,7 @@ from ied.records.record import AnalogChannel, Record
 MAX_STREAMS = 64
 _MAX_VALUES = 250_000_000
 _SAME = 1e-4  # of a sample
+_LOCAL_CLOCK = (1, 255)  # smpSynch
 _TAGS = (0x8100, 0x88A8)
 _PROTOCOLS = {
     0x88B8: "GOOSE",
@@ -51,9 +52,9 @@ def read_capture(path: Path) -> Capture:
         except Unreadable as reason:
             warnings.append(f"stream {sv_id} is left out: {reason}")
     if not streams:
-        cure = warnings or ["capture on the process bus, or on a port that mirrors it"]
+        causes = warnings or ["capture on the process bus, or on a port that mirrors it"]
         held = "" if decoded.streams else f" It holds {_contents(frames)}."
-        raise InputError(f"{path}: holds no 9-2LE Sampled Values that can be read.{held} {_sentence(cure)}")
+        raise InputError(f"{path}: holds no 9-2LE Sampled Values that can be read.{held} {_sentence(causes)}")
     streams.sort(key=lambda stream: stream.simulated)
     names = _names(streams)
     for stream, name in zip(streams, names, strict=True):
@@ -94,6 +95,8 @@ def _remarks(stream: Stream, name: str, streams: list[Stream]) -> list[str]:
     if stream.simulated:
         how = "read as" if streams[0].simulated else f"used only if mapped, like --map IA={name}.IA, as by"
         remarks.append(f"its frames are simulated; they are {how} a relay in simulation mode")
+    if len(streams) > 1 and np.isin(stream.synch, _LOCAL_CLOCK).any():
+        remarks.append("it follows a local clock, which is taken to be that of any other such stream")
     if not stream.timed:
         remarks.append("the capture's times do not follow its count, so a silence of whole seconds is hidden")
     if stream.rate < max(other.rate for other in streams):
@@ -154,9 +157,9 @@ def _side_by_side(path: Path, streams: list[Stream], names: list[str], warnings:
 
 def _rows(stream: Stream, at: Floats, rate: int) -> Floats:
     """Its samples, and the first two of each long gap: the loop bridges a lone blank, or a want of rows."""
-    ends, step = at[:-1][np.diff(stream.places) > stream.in_a_frame + 1], rate / stream.rate
+    ends, step = at[:-1][np.diff(stream.places) > stream.bridge + 1], rate / stream.rate
     rows = np.concatenate([at, ends + step, ends + 2 * step])
-    return (np.ceil(rows - _SAME)[:, None] + np.arange(-(-rate // stream.rate))).ravel()
+    return np.ravel(np.ceil(rows - _SAME)[:, None] + np.arange(np.ceil(step)))
 
 
 def _values(stream: Stream, at: Floats, rows: Floats, before: Ints) -> Floats:
@@ -165,9 +168,7 @@ def _values(stream: Stream, at: Floats, rows: Floats, before: Ints) -> Floats:
     between = np.flatnonzero(np.abs(rows - at[before]) > _SAME)
     before, after = before[between], after[between]
     share = (rows[between] - at[before]) / np.maximum(at[after] - at[before], _SAME)
-    bridged = (
-        (share > 0) & (share < 1) & (stream.places[after] - stream.places[before] <= stream.in_a_frame + 1)
-    )
+    bridged = (share > 0) & (share < 1) & (stream.places[after] - stream.places[before] <= stream.bridge + 1)
     step = stream.values[:, after] - stream.values[:, before]
     values[:, between] += np.where(bridged, share, np.nan) * step
     return values

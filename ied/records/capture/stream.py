@@ -9,6 +9,8 @@ from ied.records.capture.counting import RATES, Floats, Ints, find_pace, place
 MEMBERS = ("IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN")
 _SCALES = np.array([AMPERES] * 4 + [VOLTS] * 4)
 _TEST = 0x800
+_LONGEST_BRIDGE = 0.04  # cycles
+_RESERVED_CLOCKS = (3, 4)
 _PER_CYCLE, _PER_SECOND = 0, 1
 _MAINS = {4000: 50, 12800: 50, 5760: 60, 15360: 60}  # the other rates serve both
 
@@ -32,7 +34,6 @@ class Stream:
         same = (asdus["conf_rev"] == first["conf_rev"]) & (asdus["members"] == len(MEMBERS))
         self._tell(np.count_nonzero(~same), "of another confRev or data set than the first, and left out")
         asdus = asdus[same]
-        self.in_a_frame = int(np.count_nonzero(asdus["frame"] == first["frame"]))
         counts, arrived_s = asdus["count"], arrived_s[asdus["frame"]]
         factors = {_PER_CYCLE: (50, 60), _PER_SECOND: (1,)}.get(int(first["mode"]), ())
         # Some senders give samples a second without saying so.
@@ -43,6 +44,8 @@ class Stream:
             raise Unreadable("its rate cannot be told from its counts or its times; capture a whole second")
         self.rate, self.timed = pace.rate, pace.timed
         self.nominal_hz = pace.rate / first["rate"] if len(stated) == 2 else _MAINS.get(pace.rate, 0)
+        in_a_frame = int(np.count_nonzero(asdus["frame"] == first["frame"]))
+        self.bridge = min(in_a_frame, int(_LONGEST_BRIDGE * pace.rate / (self.nominal_hz or 60)))
 
         placed = place(counts, arrived_s, pace)
         self._tell(len(asdus) - len(placed.rows), "too far out of order, and left out")
@@ -57,14 +60,18 @@ class Stream:
                 f"the sample count jumps {jump / pace.rate:.4f} s into the stream, which is read as a gap"
             )
         self._tell_of_gaps(np.isin(self.places[1:] + placed.places.min(), placed.jumps))
-        self.synch = asdus["synch"]
+        self.synch = np.where(np.isin(asdus["synch"], _RESERVED_CLOCKS), 0, asdus["synch"])
         # When the count was last zero: streams on one clock agree in this.
         self.seconds = (self.places - asdus["count"]) / pace.rate
         early = self.places < self.places[0] + pace.rate // 10
         self.start_s = float((arrived_s[placed.rows][kept] - self.places / pace.rate)[early].min())
         self.values = self._judged(decoded, columns)
+        self._doubt_rough_bridges()
+        # The screen would mend a lone missing sample, so a gap is never shorter than two.
+        missing = np.isnan(self.values)
+        self.values[:, 2:][missing[:, 1:-1] & ~missing[:, :-2]] = np.nan
 
-    def _tell(self, count: int, what: str) -> None:
+    def _tell(self, count: int | np.integer, what: str) -> None:
         if count:
             self.warnings.append(f"{count} sample(s) are {what}")
 
@@ -80,16 +87,31 @@ class Stream:
 
     def _tell_of_gaps(self, jumped: NDArray[np.bool_]) -> None:
         lost = np.where(jumped, 0, np.diff(self.places) - 1)
-        long = lost > self.in_a_frame
+        long = lost > self.bridge
         self._tell(lost[~long].sum(), "lost in single frames, and bridged")
         if long.any():
             first_s = (self.places[long.argmax()] + 1) / self.rate
             self._tell(lost[long].sum(), f"lost, and read as missing, first {first_s:.4f} s into the stream")
 
+    def _doubt_rough_bridges(self) -> None:
+        """A smooth wave's chord lies between its two slopes. A bridge would widen a spike or a step."""
+        spans = np.diff(self.places)
+        holes = np.flatnonzero((spans > 1) & (spans <= self.bridge + 1))
+        a, b, c, d = (self.values[:, np.clip(holes + k, 0, len(spans))] for k in (-1, 0, 1, 2))
+        rise_in, rise_out = spans[holes] * (b - a), spans[holes] * (d - c)
+        # A capture has no ratings, so the largest member of each kind stands in for them.
+        sizes = np.nan_to_num(np.abs(b)).reshape(2, 4, len(holes)).max(axis=1).repeat(4, axis=0)
+        slack = 0.02 * sizes + 1000 * _SCALES[:, None] + 0.05 * (abs(c - b) + np.minimum(abs(b), abs(c)))
+        rough = abs(c - b - (rise_in + rise_out) / 2) > abs(rise_in - rise_out) / 2 + slack
+        for side in (holes, holes + 1):
+            self.values[:, side] = np.where(rough, np.nan, self.values[:, side])
+        if count := np.count_nonzero(rough.any(axis=0)):
+            self.warnings.append(f"{count} of those frames lie beside a step or a spike, and are not bridged")
+
     def _judged(self, decoded: Decoded, columns: Ints) -> Floats:
         usable = decoded.usable[columns]
         test = (decoded.qualities[columns] & _TEST != 0) & (not self.simulated)
         for bad, why in ((~usable, "of bad quality"), (test, "marked as test")):
-            names = ", ".join(name for name, some in zip(MEMBERS, bad.any(axis=0), strict=True) if some)
+            names = ", ".join(name for k, name in enumerate(MEMBERS) if bad[:, k].any())
             self._tell(np.count_nonzero(bad.any(axis=1)), f"{why} in {names}, and read as missing there")
         return np.where(usable & ~test, decoded.values[columns] * _SCALES, np.nan).T
