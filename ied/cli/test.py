@@ -1,5 +1,6 @@
-"""`ied test`: a test plan, in simulated time or through an outside test set."""
+"""`ied test`: a test plan, in simulated time, on a process bus or through an outside test set."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +17,7 @@ from ied.testset.plan.marking import Marking
 from ied.testset.plan.signals import run_and_save, write_signals
 from ied.testset.results import write_junit
 from ied.testset.simulator import Simulator
+from ied.testset.wire import WireRun
 
 
 def test(
@@ -40,11 +42,15 @@ def test(
         list[str] | None,
         typer.Option("--map", metavar="NAME=CHANNEL", help="Those records' channel for a bit or waveform."),
     ] = None,
+    wire: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Test a relay with Sampled Values and GOOSE.", readable=False),
+    ] = None,
     json: Json = False,
 ) -> None:
-    """Run a test plan in simulated time, or through an outside test set."""
-    if sum(map(bool, (folder, signals, records))) > 1:
-        raise InputError("--out, --signals and --results are separate runs; give one of them")
+    """Run a test plan in simulated time, on a process bus, or through an outside test set."""
+    if sum(map(bool, (folder, signals, records, wire))) > 1:
+        raise InputError("--out, --signals, --results and --wire are separate runs; give one of them")
     if signals and junit:
         raise InputError("--signals marks nothing; give --junit with --results afterwards")
     if maps and not records:
@@ -60,6 +66,9 @@ def test(
         for warning in marking.warnings:
             warn(warning)
         results = follow(marking.results(), json)
+    elif wire:
+        with closing(WireRun(plan, wire, only, warn).results()) as answers:
+            results = follow(answers, json)
     else:
         results = follow(
             run_and_save(plan, folder, only) if folder else plan.run(Simulator(plan.relay), only), json
