@@ -31,9 +31,10 @@ def claim(section: Gpio, document: Document) -> Claim:
     with _chip(section.chip, document) as chip:
         try:
             offsets = _offsets(chip, section, document)
-            config = {offsets[key]: _settings(pin) for key, pin in section.pins()}
             label = chip.get_info().label
-            with chip.request_lines({**config}, consumer="ied") as request:
+            with chip.request_lines(
+                {offsets[key]: _settings(pin) for key, pin in section.pins()}, consumer="ied"
+            ) as request:
                 places = {key: request.offsets.index(offset) for key, offset in offsets.items()}
                 return Claim(os.dup(request.fd), label, places)
         except OSError as error:
@@ -69,8 +70,9 @@ def _chip(wanted: Path | str, document: Document) -> Iterator[gpiod.Chip]:
 def _labels() -> dict[Path, str | None]:
     """None for a chip that cannot be opened."""
     found: dict[Path, str | None] = {}
-    # Raspberry Pi OS links an old number to the same chip.
-    for path in sorted({path.resolve(): path for path in sorted(DEVICES.glob("gpiochip*"))[::-1]}.values()):
+    for path in sorted(DEVICES.glob("gpiochip*")):
+        if any(path.resolve() == seen.resolve() for seen in found):
+            continue  # Raspberry Pi OS links an old number to the same chip
         try:
             with gpiod.Chip(str(path)) as chip:
                 found[path] = chip.get_info().label
