@@ -51,6 +51,9 @@ class SampledValuesSource(SampledSource):
     wait: Annotated[float, amount("s", "0.5 ms", "5 ms")] = setting(
         "3 ms", "How long a sample waits for a slower stream, or for a frame that is out of order."
     )
+    trust_local_clock: bool = setting(
+        False, "Combine streams that say smpSynch 1 and name no clock. Only if one clock feeds them all."
+    )
     simulation: bool = setting(False, "Use only simulated frames, and accept values that are marked as test.")
 
     @model_validator(mode="after")
