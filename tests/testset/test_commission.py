@@ -33,11 +33,13 @@ def bench(keys="", trip="50P", rest=""):
 
 
 def commission(text, only, old=None, new=None):
-    """The findings by test, and the notes. The relay under test has `new` in place of `old`."""
+    """The injection tests by name, and the notes. The relay under test has `new` in place of `old`."""
     assert old is None or old in text
     run = Commissioning(relay(text), old and relay(text.replace(old, new, 1)), [only])
     findings = list(run)
-    assert len({each.test for each in findings}) == len(findings)
+    assert len({(each.element, each.test) for each in findings}) == len(findings)
+    assert old or all(each.passed for each in findings)
+    findings = [each for each in findings if each.element == only and "equation of" not in each.test]
     return {each.test: each for each in findings}, " ".join(note.text for note in run.notes)
 
 

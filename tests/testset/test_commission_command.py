@@ -28,6 +28,7 @@ def test_json_and_junit_list_the_same_tests(wrong_curve):
     assert done.returncode == 1 and "report.html" in done.stderr
     assert all({"element", "test", "expected", "measured", "passed"} <= set(line) for line in lines)
     assert {(line["element"], line["passed"]) for line in lines} == {
+        ("RELAY", True),
         ("51P", True),
         ("51P", False),
         ("59P", True),
@@ -67,4 +68,4 @@ def test_the_report_plots_the_failed_points_off_the_curve_and_keeps_text_as_text
             line["measured"] for line in failed if line["at"] and line["unit"] == "s"
         ]
         assert traces["pickup"]["x"] == pytest.approx([720, 720], rel=0.01)
-        assert page.locator("#element-1 .scatterlayer .point").count() >= 6
+        assert page.locator("#element-2 .scatterlayer .point").count() >= 6

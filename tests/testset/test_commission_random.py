@@ -166,4 +166,4 @@ def test_a_correct_relay_passes(seed):
     relay = random_relay(seed)
     findings = list(Commissioning(relay, only=["E0"]))
     assert [each for each in findings if not each.passed] == [], relay.document.text
-    assert len(findings) >= 3
+    assert sum(each.element == "E0" for each in findings) >= 3

@@ -1,22 +1,27 @@
 """Commissioning: the tests of every element, derived from the settings."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 from ied.elements.trials import Holds, Leads, Trial, Untested, briefly, with_inputs
 from ied.errors import InputError
+from ied.logic.graph import reach
 from ied.relay import Relay
 from ied.settings.model import BASE_GROUP
 from ied.settings.section import suggest
 from ied.signals.shot import Shot, State
 from ied.testset.commission.copies import Copies
-from ied.testset.commission.findings import Finding, Note
-from ied.testset.commission.gates import Circuit, cone
+from ied.testset.commission.equations import Equation
+from ied.testset.commission.findings import RELAY, Finding, Note
+from ied.testset.commission.gates import Circuit, cone, definitions, names_behind
 from ied.testset.commission.measure import measure
+from ied.testset.commission.metering import meter
 from ied.testset.commission.paths import Paths
 from ied.testset.commission.plan import Planner, Untestable
 from ied.testset.rig import Rig
+
+Texts = Mapping[str, str | None]  # equations, by what the report calls them
 
 
 class Commissioning:
@@ -39,20 +44,52 @@ class Commissioning:
         self._untested: dict[str, list[str]] = {}  # the present element's tests, by the reason
 
     def __iter__(self) -> Iterator[Finding]:
-        self.notes = [
-            Note(name, "Only the relay under test has this element, so it was not tested.")
-            for name in self.under_test.settings.elements
-            if name not in self.expected.settings.elements
-        ]
-        for name in self.elements:
+        self.notes = []
+        for name in (RELAY, *self.elements):
             self._untested = {}
-            if name in self.under_test.settings.elements:
+            if name == RELAY:
+                yield from self._whole_relay()
+            elif name in self.under_test.settings.elements:
                 yield from self._element(name)
+                yield from self._equations(name, partial(_inputs, name))
             else:
                 yield Finding(name, "is in the relay", "present", "absent", False, group=BASE_GROUP)
             self.notes += [
                 Note(name, f"Not tested, as {why}: {'; '.join(x)}.") for why, x in self._untested.items()
             ]
+
+    def _whole_relay(self) -> Iterator[Finding]:
+        """Every element rests on these, so they are made whichever elements are chosen."""
+        meant, found = self.expected.settings, self.under_test.settings
+        yield from self._attempt(RELAY, BASE_GROUP, "metering", partial(meter, meant, self.under_test))
+        yield from self._equations(RELAY, _outputs)
+        for name in (x for x in found.elements if x not in meant.elements):
+            if reached := ", ".join(_reached(self.under_test, name)):
+                note = f"Only the relay under test has {name}, and it leads to {reached}."
+                test = f"no extra element {name}"
+                yield Finding(RELAY, test, "absent", "present", False, note=note, group=BASE_GROUP)
+            else:
+                text = "Only the relay under test has this element. It leads nowhere, and was not tested."
+                self.notes.append(Note(name, text))
+
+    def _equations(self, name: str, texts: Callable[[Relay, str], Texts]) -> Iterator[Finding]:
+        """An equation that only one file has is false in the other."""
+        done = []
+        for group in (x for x in self.expected.groups if x in self.under_test.groups):
+            meant, found = texts(self.expected, group), texts(self.under_test, group)
+            for key in meant | found:
+                equation = Equation(
+                    self.expected.settings, self._copies, group, meant.get(key), found.get(key)
+                )
+                if (key, equation.signature) not in done:
+                    done.append((key, equation.signature))
+                    test = f"equation of {key}"
+                    yield from self._attempt(name, group, test, partial(equation.test, name, test))
+                    if equation.untried:
+                        untested = self._untested.setdefault(
+                            "no state was found in which the term alone moves it", []
+                        )
+                        untested.append(f"{_prefix(group)}{test}, by {', '.join(equation.untried)}")
 
     def _element(self, name: str) -> Iterator[Finding]:
         """A test is repeated in another group if anything that it rests on differs, in either relay."""
@@ -68,13 +105,13 @@ class Commissioning:
             if own not in done:
                 done.append(own)
                 for trial in _trials(planner):
-                    yield from self._attempt(planner, trial.test, partial(self._measure, planner, trial))
-                yield from self._attempt(planner, "no other path", paths.strays)
+                    yield from self._attempt(name, group, trial.test, partial(self._measure, planner, trial))
+                yield from self._attempt(name, group, "no other path", paths.strays)
             for bit, target in paths.links:
                 if (path := (own, bit, target, paths.signature(target))) not in done:
                     done.append(path)
                     yield from self._attempt(
-                        planner, f"path from {bit} to {target}", partial(_one, paths, bit, target)
+                        name, group, f"path from {bit} to {target}", partial(_one, paths, bit, target)
                     )
         if not linked:
             self.notes.append(Note(name, "No equation leads from it to TRIP or to an output contact."))
@@ -85,24 +122,50 @@ class Commissioning:
         return measure(planner, self._copies, trial)
 
     def _attempt(
-        self, planner: Planner, test: str, run: Callable[[], Iterable[Finding]]
+        self, name: str, group: str, test: str, run: Callable[[], Iterable[Finding]]
     ) -> Iterator[Finding]:
-        prefix = "" if planner.group == BASE_GROUP else f"group {planner.group}: "
+        prefix = _prefix(group)
         try:
             for found in run():
-                yield replace(found, test=prefix + found.test, group=planner.group)
+                yield replace(found, test=prefix + found.test, group=group)
         except Untestable as why:
             self._untested.setdefault(str(why), []).append(prefix + test)
         except InputError as error:  # the relay under test lacks a contact, a bit or the group
-            yield Finding(
-                planner.name,
-                prefix + test,
-                "can be tested",
-                None,
-                False,
-                note=str(error),
-                group=planner.group,
-            )
+            yield Finding(name, prefix + test, "can be tested", None, False, note=str(error), group=group)
+
+
+def _prefix(group: str) -> str:
+    return "" if group == BASE_GROUP else f"group {group}: "
+
+
+def _inputs(name: str, relay: Relay, group: str) -> Texts:
+    return relay.groups[group][name].settings.equations()
+
+
+def _outputs(relay: Relay, group: str) -> Texts:
+    """What acts outside the elements. With no [outputs], TRIP is the one contact."""
+    settings = relay.settings
+    contacts = {f"OUT.{name}": f"OUT.{name}" for name in settings.outputs} or {"OUT.TRIP": "TRIP"}
+    selects = {f"groups.{name}.select": each.select for name, each in settings.groups.items()}
+    return {"TRIP": "TRIP", **contacts, **selects}
+
+
+def _reached(relay: Relay, name: str) -> Iterator[str]:
+    """The outputs that an element leads to in any group, also through other elements and [automation]."""
+    named = definitions(relay.settings) | relay.settings.automation
+    reads = {
+        other: {
+            x.partition(".")[0]
+            for group in relay.groups
+            for text in filter(None, _inputs(other, relay, group).values())
+            for x in names_behind(text, named)
+        }
+        for other in relay.settings.elements
+    }
+    for key, text in _outputs(relay, BASE_GROUP).items():
+        first = {x.partition(".")[0] for x in names_behind(text or "FALSE", named)}
+        if name in reach(reads, first, set(reads)):
+            yield key
 
 
 def _trials(planner: Planner) -> Iterator[Trial | Untested]:

@@ -152,6 +152,9 @@ class Driver:
                 instead[gate.key] = str(row[0]).upper()
             elif gate.op == "contact":
                 contacts[gate.key] = row, self._planner.debounce(gate)
+        for gate, state in self._planner.in_service.items():
+            if state and gate not in plan.values and gate.key in copies.relay.settings.inputs:
+                contacts[gate.key] = [True] * len(steps), 0
         terms = [gate for gate in plan.values if gate.op == "term" and gate not in plan.stood]
         terms.sort(key=lambda gate: gate.key)
         try:

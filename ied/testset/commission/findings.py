@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from ied.testset.results import Result
 
+RELAY = "RELAY"  # stands for the element in tests of the whole relay; no element may have this name
+
 
 @dataclass(frozen=True)
 class Finding(Result):

@@ -80,7 +80,7 @@ class Paths:
             return None
         for leaf in (x for x in cone(targets) if x.op in ("contact", "term")):
             if leaf.op == "contact" or not extra:
-                values.setdefault(leaf, [False] * len(steps))
+                values.setdefault(leaf, [planner.in_service.get(leaf, False)] * len(steps))
         values[bit] = [False] * len(steps) if real else [False, True]
         return planner.checked(steps, values, goals, targets)
 

@@ -39,6 +39,23 @@ class Planner:
         self.inputs = {key: circuit.gate(text) for key, text in self.element.equations().items()}
         # A select equation outranks the operator, who chooses the group for the test.
         self.selects = [self._select(other) for other in self.settings.groups if other != group]
+        self.in_service = self._in_service()
+
+    def _in_service(self) -> Choice:
+        """The contacts as a closed breaker holds them. They stay so unless a test needs them otherwise."""
+        found: Choice = {}
+        for each in self.relay.groups[self.group].values():
+            texts = (x for key, x in each.settings.equations().items() if key.partition(".")[0] == "closed")
+            for gate in map(self.circuit.gate, texts):
+                for contact in (x for x in cone([gate], ["passage"]) if x.op == "contact"):
+                    for state in (True, False):
+                        closing = [
+                            Goal(gate, True, (contact, state)),
+                            Goal(gate, False, (contact, not state)),
+                        ]
+                        if contact not in found and solve(closing, {}, True) is not None:
+                            found[contact] = state
+        return found
 
     def _select(self, group: str) -> Gate:
         """One that this element raises is held off, or the group would change in the middle of a test."""
@@ -134,7 +151,7 @@ class Planner:
         choices: list[Choice] = []
         latest: Choice = {}
         for row in reversed(goals):
-            if (choice := solve(row, latest, through)) is None:
+            if (choice := solve(row, self.in_service | latest, through)) is None:
                 return None
             latest = latest | choice
             choices.insert(0, latest)

@@ -12,7 +12,7 @@ from ied.elements.trials import Leads
 from ied.errors import InputError
 from ied.settings.model import BASE_GROUP
 from ied.testset.commission import Commissioning
-from ied.testset.commission.findings import Finding
+from ied.testset.commission.findings import RELAY, Finding
 from ied.testset.results import write_junit
 
 
@@ -43,17 +43,19 @@ def _unwritable(folder: Path, error: OSError) -> InputError:
 
 def _render(commissioning: Commissioning, findings: Sequence[Finding]) -> str:
     expected = commissioning.expected
+    titles = {name: each.settings.title for name, each in expected.groups[BASE_GROUP].items()}
+    titles[RELAY] = "metering and outputs"
     elements = []
-    for name in commissioning.elements:
+    for name in (RELAY, *commissioning.elements):
         own = [each for each in findings if each.element == name]
         elements.append(
             {
                 "name": name,
-                "title": expected.groups[BASE_GROUP][name].settings.title,
+                "title": titles[name],
                 "findings": own,
                 "failed": sum(not each.passed for each in own),
                 "notes": [note.text for note in commissioning.notes if note.element == name],
-                "charts": _charts(commissioning, name, own),
+                "charts": [] if name == RELAY else _charts(commissioning, name, own),
             }
         )
     environment = jinja2.Environment(
@@ -69,7 +71,7 @@ def _render(commissioning: Commissioning, findings: Sequence[Finding]) -> str:
         time=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         expected=expected.document,
         found=None if commissioning.under_test is expected else commissioning.under_test.document,
-        left_out=len(expected.settings.elements) - len(elements),
+        left_out=len(expected.settings.elements) - len(commissioning.elements),
         findings=findings,
         failed=sum(not each.passed for each in findings),
         notes=commissioning.notes,
