@@ -60,7 +60,7 @@ def _input(value: object) -> str:
         raise ValueError(
             'a number could count from 0 or from 1; name the input: "voltage0" for iio, "V1" for ad7606_spi'
         )
-    return value.strip()
+    return value.strip().removeprefix("in_")  # as sysfs spells it
 
 
 Input = Annotated[str, BeforeValidator(_input)]
