@@ -16,9 +16,11 @@ _STYLES = {"ok": None, "warning": "yellow", "failure": "red"}
 def doctor(
     settings: Annotated[
         Path | None,
-        typer.Argument(metavar="[SETTINGS", help="Without files: the installed ones.", readable=False),
+        typer.Argument(metavar="[SETTINGS]", help="Without files: the installed ones.", readable=False),
     ] = None,
-    device: Annotated[Path | None, typer.Argument(metavar="DEVICE]", readable=False)] = None,
+    device: Annotated[
+        Path | None, typer.Argument(metavar="[DEVICE]", help="Needed with SETTINGS.", readable=False)
+    ] = None,
     seconds: Annotated[
         int, typer.Option(min=0, max=3600, help="How long to measure the loop's lateness; 0 skips it.")
     ] = 5,

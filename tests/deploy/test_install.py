@@ -171,7 +171,9 @@ def test_the_script_keeps_the_old_release_until_a_new_one_is_in(root, tmp_path):
 
     def run(**more):
         environment = os.environ | {"PYTHON": str(python)} | more
-        status = subprocess.run([SCRIPT, "--root", root], env=environment, capture_output=True).returncode
+        status = subprocess.run(
+            [SCRIPT, "--root", root, "--device=testset"], env=environment, capture_output=True
+        ).returncode
         return status, set(root.glob("opt/ied/release-*")), (root / "opt/ied/current").resolve()
 
     status, releases, first = run()
@@ -183,3 +185,9 @@ def test_the_script_keeps_the_old_release_until_a_new_one_is_in(root, tmp_path):
     assert releases == {first, second} and first != second
     _, releases, third = run()
     assert releases == {third}
+
+
+@pytest.mark.parametrize("options", [(), ("--device", "ad7606")])
+def test_the_script_asks_for_the_hardware_before_it_builds(root, options):
+    done = subprocess.run([SCRIPT, "--root", root, *options], capture_output=True, text=True)
+    assert done.returncode == 2 and "ad7606-spi" in done.stderr and not root.exists()
