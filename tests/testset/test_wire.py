@@ -206,7 +206,7 @@ def test_tshark_reads_the_stream_and_agrees_on_the_time(cable, bench, tmp_path, 
     assert (
         trip.passed and opens.passed and 0.04 - asdus / rate <= opens.measured - trip.measured + late_s(trip)
     )
-    assert not load.passed and "TRIP was up before the shot" in load.note
+    assert (load.passed, load.measured) == (False, "not at rest")
 
     names = "frame.time_epoch vlan.id vlan.priority sv.appid sv.reserve1 sv.svID sv.smpCnt sv.meas_value"
     more = "sv.meas_quality", "goose.stNum", "goose.gocbRef", "goose.boolean", "_ws.expert"

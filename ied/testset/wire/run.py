@@ -19,7 +19,8 @@ from ied.testset.wire.bus import Bus
 from ied.testset.wire.frames import Layout
 from ied.testset.wire.model import read_wire
 
-LATE, LOST = "test set late", "GOOSE lost"
+LATE, LOST, NOT_AT_REST = "test set late", "GOOSE lost", "not at rest"
+_STANDING = "{} was up before the shot; reset the relay, or lengthen rest."
 _MOST_CHANGES = 100_000
 _IN_DOUBT, _UP = 1, 2
 
@@ -120,6 +121,11 @@ class WireRun:
             return _unmarked(
                 trial, NO_EVIDENCE, f"Bits changed over {_MOST_CHANGES} times; shorten the shot."
             )
+        # The breaker would open before the fault, and leave the relay nothing to get wrong.
+        for bit in (
+            bit for each in trial.shot.breakers for bit in each.trip if bit and played.edge(bit) == 0
+        ):
+            return _unmarked(trial, NOT_AT_REST, _STANDING.format(bit))
         known, results = {bit for _, bit, state in log if state != _IN_DOUBT}, []
         for check in trial.checks:
             if unknown := [bit for bit in check.bits if bit not in known]:
@@ -131,7 +137,7 @@ class WireRun:
             result = check.judge(played)
             notes = [result.note, f"No frame was over {late_ms:.3f} ms late."]
             if standing := [bit for bit in check.bits if played.edge(bit) == 0]:
-                notes.append(f"{standing[0]} was up before the shot; reset the relay, or lengthen rest.")
+                notes.append(_STANDING.format(standing[0]))
             results.append(replace(result, note=" ".join(notes if not result.passed else notes[:2]).strip()))
         return results
 
