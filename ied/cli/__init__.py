@@ -23,6 +23,11 @@ COMMANDS = (
     "events",
     "control",
     "inject",
+    "meter",
+    "calibrate",
+    "scl",
+    "doctor",
+    "install",
 )
 
 

@@ -48,7 +48,7 @@ class Document:
     def __init__(self, text: str, source: str) -> None:
         self.text, self.source = re.sub(r"\r\r?\n|\r", "\n", text).rstrip("\x1a\0"), source
         # Pasted text brings no-break spaces and stray byte order marks, and neither can be seen.
-        self._clean = re.sub("[\xa0\u202f]", " ", re.sub("[\ufeff\u200b]", "", self.text))
+        self.clean = re.sub("[\xa0\u202f]", " ", re.sub("[\ufeff\u200b]", "", self.text))
         self.data = self._parse()
 
     @classmethod
@@ -63,7 +63,7 @@ class Document:
         return cls(_decode(raw), str(path))
 
     def _parse(self) -> dict[str, Any]:
-        text = self._clean
+        text = self.clean
         too_deep = InputError(
             f"{self.source}: tables or lists nest more than {MAX_DEPTH} deep; check that it is the right file"
         )
@@ -96,7 +96,7 @@ class Document:
 
     def _statements(self) -> Iterator[tuple[int, str]]:
         """Each header or key with its whole value, and the line on which it starts."""
-        text, number, start, depth = self._clean + "\n", 1, 0, 0
+        text, number, start, depth = self.clean + "\n", 1, 0, 0
         for token in _TOKEN.finditer(text):
             depth += (token[0] in "[{") - (token[0] in "]}")
             if token[0] == "\n" and not depth:
