@@ -10,7 +10,7 @@ from ied.firmware.source import Source
 from ied.hardware.calibration import load_corrections
 from ied.hardware.catalogue import make_sampler
 from ied.hardware.part import Alarm, FrontEnd, Part
-from ied.records.comtrade import read_record
+from ied.records.opening import open_record
 from ied.relay import Relay, Values
 from ied.replay.feed import Feed
 from ied.service.segment import utc_offset_ns
@@ -107,7 +107,7 @@ class _Record(_Played):
                 ("source", "skew", name), f"the settings have no such channel; {suggest(name, channels)}"
             )
         try:
-            self._feed = Feed(relay, read_record(source.record), source.map, source.values, source.skew)
+            self._feed = Feed(relay, open_record(source.record), source.map, source.values, source.skew)
         except InputError as error:
             hint = ' (in this file, --map NAME=CHANNEL is map = { NAME = "CHANNEL" })' * (
                 "--map" in str(error)

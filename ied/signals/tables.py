@@ -164,7 +164,8 @@ class Tables:
             first = state.with_open.get("ABC") or self._opened(first, "ABC")
         for channel in self._channels:
             ct, cvt, is_current = [0.0] * CT_WIDTH, [0.0] * CVT_WIDTH, channel.kind == "current"
-            start = wiring.nominal_hz, first.get(channel.name, 0), self._turn(state.hz)
+            per_cycle = wiring.rate / wiring.nominal_hz
+            start = wiring.nominal_hz, first.get(channel.name, 0), self._turn(state.hz), per_cycle
             if is_current and channel.phase != "N" and (core := shot.cts.get(channel.group)):
                 remanence = core.remanence["ABC".index(channel.phase)]
                 ct = ct_constants(core, remanence, wiring.currents[channel.group].ratio, *start)

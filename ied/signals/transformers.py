@@ -18,10 +18,16 @@ _FILTER_Q = 3
 
 
 def ct_constants(
-    ct: Ct, remanence: float, ratio: tuple[float, float], nominal_hz: float, first: complex, turn: float
+    ct: Ct,
+    remanence: float,
+    ratio: tuple[float, float],
+    nominal_hz: float,
+    first: complex,
+    turn: float,
+    per_cycle: float = 80,
 ) -> list[float]:
     """`first` is the primary rms phasor at the start, and `turn` its angle per sample."""
-    omega, half_step = 2 * math.pi * nominal_hz, 0.5 / (80 * nominal_hz)
+    omega, half_step = 2 * math.pi * nominal_hz, 0.5 / (per_cycle * nominal_hz)
     per_ampere = ratio[1] / ratio[0] * omega / (math.sqrt(2) * ct.saturation_v)
     resistance, inductance = ct.burden_ohm.real * per_ampere, ct.burden_ohm.imag / omega * per_ampere
     linear = 1 / (resistance * ct.time_constant_s)
@@ -32,7 +38,9 @@ def ct_constants(
     return [resistance * half_step, inductance, linear, saturated, remanence, flux, current.real]
 
 
-def cvt_constants(cvt: Cvt, nominal_hz: float, first: complex, turn: float) -> list[float]:
+def cvt_constants(
+    cvt: Cvt, nominal_hz: float, first: complex, turn: float, per_cycle: float = 80
+) -> list[float]:
     """The divider's capacitance and its tuning reactor, in series, feed the burden.
 
     Across the burden lie the transformer's magnetising inductance and, if there is one, the active filter:
@@ -57,7 +65,7 @@ def cvt_constants(cvt: Cvt, nominal_hz: float, first: complex, turn: float) -> l
     b = unit[1] / x
     out = out / abs(out @ np.linalg.solve(1j * unit - a, b))
     # The bilinear transform, warped to be exact at the nominal frequency.
-    half = math.tan(math.pi / 80)
+    half = math.tan(math.pi / per_cycle)
     inverse = np.linalg.inv(unit - half * a)
     step, gain = inverse @ (unit + half * a), 2 * half * inverse @ b
     state = (np.linalg.solve(np.exp(1j * turn) * unit - step, gain) * math.sqrt(2) * first).real

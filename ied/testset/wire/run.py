@@ -62,9 +62,6 @@ class WireRun:
                 f'test "{trial.test}" needs {", ".join(absent)}; give each its entry in inputs, '
                 "or leave that test out with --only",
             )
-        if (trial.shot.cts or trial.shot.cvts) and self._rate != self._plan.relay.settings.rate:
-            message = f'test "{trial.test}" has CT or CVT models, which need 80 samples a cycle; remove rate'
-            raise self._document.error(("rate",), message)
 
     def _check_group(self) -> None:
         group = self._trials[0].shot.group
