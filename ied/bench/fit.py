@@ -19,6 +19,7 @@ class Fit:
     offsets: NDArray[np.float64]
     harmonics: NDArray[np.float64]  # rms
     noise: NDArray[np.float64]  # rms of all else
+    peaks: NDArray[np.float64]  # the lesser of the two sides, from the offset
 
 
 def _solve(x: Samples, step: float, harmonics: int) -> tuple[NDArray[np.complex128], Samples, Samples]:
@@ -48,7 +49,7 @@ def fit(x: Samples, rate: float, nominal_hz: float) -> Fit:
     for piece in np.array_split(x, _PIECES):
         step = _step(piece, 2 * np.pi * nominal_hz / rate)
         phasors, offset, noise = _solve(piece, step, _HARMONICS)
-        found.append(
-            (step * rate / (2 * np.pi), phasors[0], offset, np.linalg.norm(phasors[1:], axis=0), noise)
-        )
+        harmonics = np.linalg.norm(phasors[1:], axis=0)
+        peaks = np.minimum(piece.max(axis=0) - offset, offset - piece.min(axis=0))
+        found.append((step * rate / (2 * np.pi), phasors[0], offset, harmonics, noise, peaks))
     return Fit(*map(np.array, zip(*found, strict=True)))

@@ -165,16 +165,17 @@ class Station:
     @contextmanager
     def probe(self) -> Iterator[Probe]:
         if status := self._status():
-            yield _Running(self.relay, self._device_path, self._home, status)
+            running = _Running(self.relay, self._device_path, self._home, status)
+            running.warnings += self._outdated(running)
+            yield running
             return
         # No contact depends on these samples, so a late one is still good.
         patient = Supervision.model_validate({"stall_after": f"{_STALLED_S} s"})
         plant = make_plant(self.relay, self.device.model_copy(update={"supervision": patient}), self.document)
         try:
             plant.open()
-            probe, source = _Alone(self.relay, plant, self._home), self.device.source
-            if isinstance(source, SampledSource):
-                probe.corrections = load_corrections(self.relay, source, self.document)[0]
+            probe = _Alone(self.relay, plant, self._home)
+            probe.corrections = self._stored()
             probe.start()
             try:
                 yield probe
@@ -182,6 +183,21 @@ class Station:
                 probe.stop()
         finally:
             plant.close()
+
+    def _stored(self) -> list[Correction] | None:
+        source = self.device.source
+        if isinstance(source, SampledSource):
+            return load_corrections(self.relay, source, self.document)[0]
+        return None
+
+    def _outdated(self, running: Probe) -> list[str]:
+        try:
+            differs = (
+                running.corrections and not running.other_wiring and running.corrections != self._stored()
+            )
+        except InputError as error:
+            return [f"the relay would not start again: {error}"]
+        return ["the calibration has changed since the relay started; restart it"] if differs else []
 
     def _status(self) -> Answer | None:
         """None if the relay is not running. One that is starting is waited for."""

@@ -113,12 +113,12 @@ class Shape:
             self.say("suspect", "low", (low,), text)
         elif kind == "voltage" and not 0.7 < max(self._sizes) < 1.3:
             text = (
-                f"{self.title} reads {max(self._sizes) * 100:.0f} % of rated; if the system is at its rating, "
+                f"{self.title} reads {max(self._sizes) * 100:.0f} % of rated; if the system is at rated, "
                 "check the ratio (line-to-line volts), the connection, and the scaling in the device file"
             )
             self.say("suspect", "scale", self.names, text)
         if not self.rewirings:
-            text = f"{self.title} is not judged: it is too unbalanced; try again with a three-phase load"
+            text = f"{self.title} is not judged: it is too unbalanced; use a three-phase load"
             self.say("note", "unbalanced", self.names, text)
 
 

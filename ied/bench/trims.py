@@ -17,6 +17,7 @@ _MOST_ANGLE_DEG = 5
 _MOST_OFF_NOMINAL_HZ = 5.5
 _MOST_DRIFT, _MOST_DRIFT_DEG = 0.005, 0.5
 _MOST_HARMONICS = _MOST_NOISE = 0.02
+_LEAST_PEAK = 0.993  # of the fundamental's; a flat top spoils the gain before it shows as harmonics
 _DOUBTS = {
     "missing": "samples were missing; check the source with ied meter",
     "stale": "it froze, or it is clipping; check the converter, or inject less",
@@ -108,6 +109,8 @@ def _unfit(each: Injected, wave: Fit, k: int, in_force: Correction, nominal_hz: 
         )
     if (noise := wave.noise[:, k].max()) > _MOST_NOISE * size:
         return f"it is noisy, by {noise / max(size, 0.01) * 100:.1f} %; inject more, and check the grounding"
+    if wave.peaks[:, k].mean() + noise < _LEAST_PEAK * math.sqrt(2) * size:
+        return "its peaks are flat, so it is clipping or distorted; inject less, or a cleaner wave"
     if not (1 - MOST_GAIN_ERROR) * bare <= 1 <= (1 + MOST_GAIN_ERROR) * bare:
         root_three = channel.kind == "voltage" and abs(abs(math.log(bare, 3)) - 0.5) < 0.05
         cure = "--voltage is what each input gets, not the line value" if root_three else "check the test set"
