@@ -2,6 +2,7 @@
 
 import time
 from abc import abstractmethod
+from collections.abc import Sequence
 
 from ied.errors import InputError
 from ied.firmware.io.clock import Paced
@@ -9,7 +10,7 @@ from ied.firmware.io.intake import Intake
 from ied.firmware.source import Source
 from ied.hardware.calibration import load_corrections
 from ied.hardware.catalogue import make_sampler
-from ied.hardware.part import Alarm, FrontEnd, Part
+from ied.hardware.part import Alarm, Correction, FrontEnd, Part
 from ied.records.opening import open_record
 from ied.relay import Relay, Values
 from ied.replay.feed import Feed
@@ -25,6 +26,8 @@ from ied.testset.rig import Rig
 
 
 class Plant(Part):
+    corrections: Sequence[Correction] = ()  # in force, in the order of the channels
+
     def open(self) -> None:
         """Take the hardware, if there is any."""
 
@@ -51,9 +54,9 @@ def make_plant(relay: Relay, device: Device, document: Document) -> Plant:
 class _Sampled(Plant):
     def __init__(self, relay: Relay, source: SampledSource, document: Document, stale_s: float) -> None:
         self._sampler = make_sampler(relay, source, document)
-        corrections, warnings = load_corrections(relay, source, document)
+        self.corrections, warnings = load_corrections(relay, source, document)
         rated = [channel.rated for channel in relay.settings.channels]
-        self._front = FrontEnd(rated, corrections, relay.settings.nominal_hz, stale_s)
+        self._front = FrontEnd(rated, self.corrections, relay.settings.nominal_hz, stale_s)
         self.warnings = warnings + self._sampler.warnings
 
     def open(self) -> None:

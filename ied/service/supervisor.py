@@ -6,6 +6,7 @@ import os
 import signal
 import threading
 import time
+from dataclasses import asdict
 from pathlib import Path
 
 from ied.errors import InputError
@@ -155,6 +156,7 @@ class Supervisor:
         answer["alarms"] = [str(alarm) for alarm in alarms]
         answer["alarm_names"] = list(dict.fromkeys(alarm.name for alarm in alarms))
         answer["counters"] = self._startup.equipment.counters() | {"stalls": self._protection.board.stalls}
+        answer["corrections"] = [asdict(each) for each in self._startup.equipment.plant.corrections]
         answer["warnings"] += filter(None, (self._refused, *self._startup.warnings))
         pids = {
             "protection_pid": os.getpid(),
