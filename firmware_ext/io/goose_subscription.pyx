@@ -73,7 +73,7 @@ cdef class Subscription:
         self.data_set, self.go_id = Span(data_set, len(data_set)), Span(go_id, len(go_id))
         self.appid, self.destination = settings.appid, int.from_bytes(settings.destination or b"")
         self.conf_rev, self.entries = settings.conf_rev, settings.entries or 0
-        self.simulated, self.count = settings.simulated, len(numbers)
+        self.simulated, self.count = settings.simulation, len(numbers)
         for k, wanted in enumerate(settings.inputs.values()):
             each = &self.inputs[k]
             set_place(&each.entry, wanted.entry)

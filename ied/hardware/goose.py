@@ -50,9 +50,9 @@ class GooseTerminals(Terminals):
         for name, subscription in section.subscribe.items():
             key = ("goose", "subscribe", name)
             self.inputs += [(each, (*key, "inputs", each)) for each in subscription.inputs]
-            if subscription.simulated:
+            if subscription.simulation:
                 self.warnings.append(
-                    f"{document.place((*key, 'simulated'))}: the real publisher is not heard; "
+                    f"{document.place((*key, 'simulation'))}: the real publisher is not heard; "
                     "remove this before the relay goes into service"
                 )
 

@@ -70,8 +70,8 @@ class Watch:
                 f"they have {detail} entries, not {settings.entries}; check each entry, then set entries"
             ),
             Mismatch.SIMULATION: (
-                "they are marked as simulated; end the test, or set simulated = true"
+                "they are marked as simulated; end the test, or set simulation = true"
                 if detail
-                else "they are not marked as simulated; remove simulated = true"
+                else "they are not marked as simulated; remove simulation = true"
             ),
         }.get(kind, "they do not match; check the subscription")

@@ -124,7 +124,7 @@ class Subscription(Section):
     entries: Annotated[int, Field(ge=1, le=MOST_ENTRIES)] | None = setting(
         None, "The number of entries in its data set, to be checked."
     )
-    simulated: bool = setting(False, "Use only frames marked as simulated, and accept test quality.")
+    simulation: bool = setting(False, "Use only frames marked as simulated, and accept test quality.")
     fallback: Fallback = setting("doubt", "The state of its inputs while there is no good data.")
     inputs: Annotated[
         dict[Name, Annotated[GooseInput, BeforeValidator(_entry_alone)]], Field(min_length=1)

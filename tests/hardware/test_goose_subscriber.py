@@ -140,7 +140,7 @@ def test_a_test_set_is_heard_only_where_it_is_asked_for():
     real, simulated = frame(False, GOOD), frame(True, TEST, st=9, t=2000, simulation=True)
     in_service = listening("{ entry = 1, quality = 2 }")
     assert in_service.hear(real, simulated) == FALSE and not in_service.alarms()
-    assert listening("{ entry = 1, quality = 2 }", "simulated = true").hear(simulated, real) == TRUE
+    assert listening("{ entry = 1, quality = 2 }", "simulation = true").hear(simulated, real) == TRUE
 
 
 @given(
