@@ -28,7 +28,6 @@ cdef class Converter(Intake):
     cdef bint acquire(self, int64_t deadline_ns) noexcept nogil
     cdef void begin(self) noexcept nogil
     cdef bint inspect(self, double* codes) noexcept nogil
-    cdef bint has_halted(self, double* codes) noexcept nogil
     cdef void deliver(self, double t, double* codes) noexcept nogil
     cdef void deliver_at(self, double ns, double* codes) noexcept nogil
     cdef void part(self) noexcept nogil

@@ -82,7 +82,7 @@ cdef class Converter(Intake):
 
     cdef bint inspect(self, double* codes) noexcept nogil:
         """False if the scan is to be passed over. One that is in doubt gets NaN as its first code."""
-        cdef bint same = True, swung = False
+        cdef bint same = True, swung = False, clipped = False, alike = self.input_count >= 3
         cdef Input* each
         cdef double volts
         cdef int k
@@ -91,13 +91,18 @@ cdef class Converter(Intake):
             each = &self.inputs[k]
             same &= codes[k] == each.last
             swung |= fabs(codes[k] - each.last) > SWING * (each.highest - each.lowest)
+            clipped |= not each.lowest < codes[k] < each.highest
+            alike &= codes[k] == codes[0]
             each.last = codes[k]
         if not same:
-            self.repeats, self.halted, self.stuck = 0, swung, False
+            # A dead data line may go from all 0s to all 1s, which is a step of one code and no sign of life.
+            self.repeats, self.halted = 0, swung or (self.halted and alike)
+            self.stuck &= alike
         elif not self.stuck:
             self.repeats += 1
             if self.repeats == 1:
-                self.still_since_ns, self.halted = now_ns(), self.halted and self.has_halted(codes)
+                # Clipping repeats too, but three inputs never clip on the same side at once.
+                self.still_since_ns, self.halted = now_ns(), self.halted and (alike or not clipped)
                 if self.halted:
                     return False  # a repeat would vouch for a wild scan, so wait for a third
             self.stuck = self.halted or (self.repeats > 40 and now_ns() - self.still_since_ns > STILL_NS)
@@ -111,15 +116,6 @@ cdef class Converter(Intake):
         if self.stuck or self.drifted:
             codes[0] = NAN
         return True
-
-    cdef bint has_halted(self, double* codes) noexcept nogil:
-        """Whether clipping cannot explain a repeat. Three inputs never clip on the same side at once."""
-        cdef bint clipped = False, alike = self.input_count >= 3
-        cdef int k
-        for k in range(self.input_count):
-            clipped |= codes[k] <= self.inputs[k].lowest or codes[k] >= self.inputs[k].highest
-            alike &= codes[k] == codes[0]
-        return alike or not clipped
 
     cdef void deliver(self, double t, double* codes) noexcept nogil:
         cdef double x[MAX_CHANNELS]

@@ -4,6 +4,7 @@ import contextlib
 import os
 import threading
 import time
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -30,17 +31,24 @@ class Feeder(threading.Thread):
     def __init__(self, layout, node):
         super().__init__()
         self.layout, self.fifo, self.stopping = layout, os.open(node, os.O_RDWR | os.O_NONBLOCK), False
-        self.cycle = self.load = codes_of(primary(clock(0.02)), layout.top)
-        self.fault = codes_of(primary(clock(0.02), fault_at=-1), layout.top)
+        load, fault = (codes_of(primary(clock(0.02), at), layout.top) for at in (np.inf, -1))
+        self.load, self.fault, self.frozen = (
+            layout.encode(codes, np.zeros(80)) for codes in (load, fault, np.full_like(load, 1234))
+        )
+        self.cycle = self.load
 
     def run(self):
         zero, sent = time.monotonic_ns(), 0
         while not self.stopping:
-            time.sleep(max(zero + (sent + 8) * 250_000 - time.monotonic_ns(), 0) / 1e9)
-            scans = np.arange(sent, sent := sent + 8)
+            time.sleep(max(zero + (sent + 4) * 250_000 - time.monotonic_ns(), 0) / 1e9)
+            due = (time.monotonic_ns() - zero) // 250_000 + 1
+            numbers = np.arange(sent, sent := min(due, sent + 100))  # one write is whole up to 4096 bytes
             if (cycle := self.cycle) is not None:
+                scans = cycle[numbers % 80]
+                if self.layout.stamp_at:
+                    scans.view("<i8")[:, -1] = zero + numbers * 250_000
                 with contextlib.suppress(BlockingIOError):  # full, as the kernel's buffer would be
-                    os.write(self.fifo, self.layout.encode(cycle[scans % 80], zero + scans * 250_000))
+                    os.write(self.fifo, scans)
         os.close(self.fifo)
 
 
@@ -59,10 +67,11 @@ def test_iio_rides_through_silence_and_a_freeze_and_then_trips(relay, layout):
         relay.wait_for(1)
         feeder.cycle = None
         until(lambda: "source_silent" in alarms(relay) and relay.status()["counters"]["adc_reopened"])
-        feeder.cycle = np.full_like(feeder.load, 1234)
+        feeder.cycle = feeder.frozen
         until(lambda: "adc_stuck" in alarms(relay))
         feeder.cycle = feeder.load
-        until(lambda: not {"adc_stuck", "source_silent", "data_missing"} & set(alarms(relay)), 60)
+        until(lambda: not {"adc_stuck", "source_silent"} & set(alarms(relay)))
+        relay.wait_for(relay.status()["uptime_s"] + 0.5)
         assert not relay.sequence("TRIP")
         feeder.cycle = feeder.fault
         until(lambda: relay.sequence("50P") and relay.sequence("TRIP"))
@@ -77,9 +86,10 @@ def test_iio_rides_through_silence_and_a_freeze_and_then_trips(relay, layout):
 def test_spi_carries_load_and_then_trips(relay):
     write_wave(relay.folder, 3, fault_at=2)
     relay.write_settings(SETTINGS)
-    relay.run(SPI + PATIENT, env=build_board(relay.folder) | {"BOARD": str(relay.folder)})
+    environment, started = build_board(relay.folder) | {"BOARD": str(relay.folder)}, time.time()
+    relay.run(SPI + PATIENT, env=environment)
     until(lambda: relay.sequence("50P") and relay.sequence("TRIP"))
-    assert relay.status()["uptime_s"] > 1
+    assert datetime.fromisoformat(relay.sequence("TRIP")[0].time).timestamp() > started + 2
     assert not relay.sequence("59P")
     assert relay.stop() == 0
     assert not (relay.folder / "breaches").read_text()

@@ -214,6 +214,14 @@ def test_stuck_converter_restrains_and_recovers(board, tmp_path, kind, how):
     assert list(outcome.alarms) == ["adc_stuck"] and outcome.alarms["adc_stuck"][:-1] == [0.8, 0.9, 1.0]
 
 
+def test_data_line_that_flips_between_zeros_and_ones_stays_stuck(board, tmp_path):
+    capture = Capture(KINDS["ad7606"], 1.2)
+    capture.codes[capture.between(0.6, 0.85)] = 0
+    capture.codes[capture.between(0.6003, 0.7) | capture.between(0.75, 0.85)] = -1
+    outcome = capture.play(board, tmp_path)
+    assert not outcome.operated and outcome.blank[2410:3390].all() and is_measuring(outcome)
+
+
 def test_clipping_on_every_input_is_not_stuck(board, tmp_path):
     capture = Capture(KINDS["ad7606"], 1.1)
     heavy = capture.between(1, 2)
@@ -251,4 +259,14 @@ def test_reference_finds_a_change_of_gain(board, tmp_path, gain, alarms):
 def test_bias_stands_in_for_an_offset_that_the_driver_lacks(board, tmp_path):
     layout = replace(UNSIGNED, files={"in_voltage_scale": 0.25})
     outcome = Capture(Kind(layout, 'rate = "4000 Hz"\nbias = "2.048 V"'), 0.7).play(board, tmp_path)
+    assert not outcome.operated and is_measuring(outcome)
+
+
+@pytest.mark.parametrize("kind", [KINDS["ad7606"], Kind(AD7606, ""), Kind(UNSIGNED, "")])
+@pytest.mark.parametrize("spread", [10**7, 10**10, 2**62])
+def test_wild_timestamps_do_not_trip(board, tmp_path, kind, spread):
+    capture = Capture(kind, 1.8, 30e-6)
+    errors = np.random.default_rng(3).integers(-spread, spread, len(capture.seen))
+    errors *= capture.between(0.6, 0.6003) | capture.between(0.8, 0.85)
+    outcome = capture.play(board, tmp_path, stamps_from=ZERO_NS + errors)
     assert not outcome.operated and is_measuring(outcome)
