@@ -11,7 +11,7 @@ from ied.deploy.layout import starter
 from ied.settings.adc import Wire
 
 PAGE = (Path(__file__).parents[2] / "docs/hardware.md").read_text(encoding="utf-8")
-BURDEN, SERIES, FARADS, INPUT, TURNS, CT = 100, 2100, 100e-9, 1e6, 2000, 120
+BURDEN, SERIES, FARADS, INPUT, TURNS, CT = 75, 2200, 100e-9, 1e6, 2500, 120
 
 
 def response(hz):
@@ -26,10 +26,10 @@ def offset_peak(rms):
 
 
 RESULTS = {
-    "Its peak": offset_peak(8000 / CT),
-    "Largest burden": 10 / offset_peak(8000 / CT / TURNS),
+    "Its peak": offset_peak(12000 / CT),
+    "Largest burden": 10 / offset_peak(12000 / CT / TURNS),
     "At rated": 600 / CT / TURNS * BURDEN,
-    "Peak at the pin": offset_peak(8000 / CT / TURNS * BURDEN),
+    "Peak at the pin": offset_peak(12000 / CT / TURNS * BURDEN),
     "A symmetrical": 10 / BURDEN * TURNS * CT / np.sqrt(2) / 600,
     "One count": 20 / 2**16 / BURDEN * TURNS * CT,
     "Its lag": -np.angle(response(60), deg=True),
