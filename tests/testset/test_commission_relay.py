@@ -99,7 +99,7 @@ def test_an_equation_is_judged_by_what_it_does_in_time(meant, found, is_same):
 def test_a_term_that_was_not_tried_is_named():
     findings, notes = commission(FEEDER.replace(ALARM, '"27P OR (27P AND 59P)"'))
     assert "equation of OUT.ALARM, by 59P." in notes and not failed(findings)
-    assert findings["RELAY: equation of OUT.ALARM"].note.endswith("each of 27P.")
+    assert findings["RELAY: equation of OUT.ALARM"].note.endswith("by 27P.")
 
 
 @pytest.mark.parametrize(
@@ -136,3 +136,10 @@ def test_an_extra_element_that_reaches_a_contact_fails(old, new, reached):
 def test_an_extra_element_that_leads_nowhere_is_a_note():
     findings, notes = commission(FEEDER, "[logic]", f"{EXTRA}[logic]")
     assert not failed(findings) and "leads nowhere" in notes
+
+
+def test_an_equation_may_have_more_terms_than_a_relay_has_inputs():
+    terms = " OR ".join(f"IA > '{n} A pri'" for n in range(1, 67))
+    findings, notes = commission(FEEDER.replace(ALARM, f'"{terms}"'))
+    assert findings["RELAY: equation of OUT.ALARM"].note.count("IA >") == 66
+    assert not failed(findings) and "equation" not in notes

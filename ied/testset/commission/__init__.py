@@ -77,7 +77,7 @@ class Commissioning:
         done = []
         for group in (x for x in self.expected.groups if x in self.under_test.groups):
             meant, found = texts(self.expected, group), texts(self.under_test, group)
-            for key in meant | found:
+            for key in {**meant, **found}:
                 equation = Equation(
                     self.expected.settings, self._copies, group, meant.get(key), found.get(key)
                 )

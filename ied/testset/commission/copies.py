@@ -10,7 +10,7 @@ from ied.relay import Relay
 from ied.settings.model import BASE_GROUP
 from ied.testset.commission.gates import written
 
-_MOST_INPUTS = 64
+MOST_INPUTS = 64
 
 
 class Copies:
@@ -44,7 +44,7 @@ class Copies:
             self.relay.settings.inputs,
             {x for x in instead.values() if x.startswith(self._prefix)},
         )
-        if len(inputs) + len(added) > _MOST_INPUTS:
+        if len(inputs) + len(added) > MOST_INPUTS:
             spare = tuple(sorted(set(inputs) - set(closed)))[: len(added)]
         else:
             spare = ()

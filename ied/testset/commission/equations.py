@@ -12,7 +12,7 @@ from ied.errors import InputError
 from ied.points import UNKNOWN
 from ied.settings.model import Settings
 from ied.signals.shot import Shot, State
-from ied.testset.commission.copies import Copies
+from ied.testset.commission.copies import MOST_INPUTS, Copies
 from ied.testset.commission.driver import Run
 from ied.testset.commission.findings import Finding
 from ied.testset.commission.gates import FUNCTIONS, Circuit, Gate, cone
@@ -89,7 +89,7 @@ class Equation:
             _FOLLOWS,
             "differs" if wrong else _FOLLOWS,
             not wrong,
-            note=wrong or (moved and f"In a copy of the relay, moved by each of {moved}."),
+            note=wrong or (moved and f"In a copy of the relay, moved by {moved}."),
             stand_ins=[x.text for x in _terms(self._meant, self._found)],
         )
 
@@ -116,12 +116,15 @@ class Equation:
         return Timeline([self._meant], leaves).waves[self._meant]
 
     def _play(self, way: _Way) -> Wave:
-        copies, rate = self._copies, self._settings.rate
-        rising, falling = copies.contact(0), copies.contact(1)
-        names = {(False, False): "FALSE", (True, True): "TRUE", (False, True): rising, (True, False): falling}
+        copies, rate, terms = self._copies, self._settings.rate, _terms(self._found)
+        rows = {x.key: tuple(state.get(x, False) for state in (way.rest, way.moved, way.rest)) for x in terms}
+        # With an input for each term, one copy serves every shot. Otherwise terms that move alike share one.
+        shared = sorted(set(rows.values()))
         instead = {
-            x.key: names[way.rest.get(x, False), way.moved.get(x, False)] for x in _terms(self._found)
-        } | {x.key: x.op for x in cone([self._found]) if x.key.startswith("GROUP.") and x.op != "term"}
+            key: copies.contact(n if len(rows) <= MOST_INPUTS else shared.index(row))
+            for n, (key, row) in enumerate(rows.items())
+        }
+        instead |= {x.key: x.op for x in cone([self._found]) if x.key.startswith("GROUP.") and x.op != "term"}
         try:
             relay = copies.get(instead, [self._text], ())
         except InputError:
@@ -129,8 +132,8 @@ class Equation:
                 "a copy of the relay with stand-ins would pass the limits of the settings"
             ) from None
         states = (
-            State(self._step / rate, contacts=(name,) if name in instead.values() else ())
-            for name in (falling, rising, falling)
+            State(self._step / rate, contacts=tuple({instead[key] for key, row in rows.items() if row[n]}))
+            for n in range(3)
         )
         played = Simulator(relay, self._settings).play(Shot(tuple(states)))
         return Run(played, [], rate, {}).wave(copies.probe(0, True))
