@@ -37,7 +37,7 @@ def _reference(constraint: str) -> AfterValidator:
     return AfterValidator(on_the_wire)
 
 
-def _place(value: object) -> tuple[int, ...]:
+def _place(value: Any) -> tuple[int, ...]:
     parts = value if isinstance(value, list | tuple) else [value]
     if not 0 < len(parts) <= DEEPEST or any(type(part) is not int for part in parts):
         raise ValueError(
