@@ -12,7 +12,7 @@ from libc.stdint cimport int64_t, uint8_t
 from ied.firmware.frame cimport MAX_CHANNELS
 from ied.firmware.io.ber cimport Envelope
 from ied.firmware.io.sv_frame cimport MALFORMED, MAX_ASDUS, Asdu, decode
-from ied.firmware.io.sv_stream cimport KEPT, Stream
+from ied.firmware.io.sv_stream cimport KEPT, PROOF, Stream
 
 cdef double EARLY_S = 0.003  # on top of the wait: the error in following the streams' clock
 
@@ -35,7 +35,7 @@ cdef class Aligner:
         self.wait, self.most_ahead = round(wait_s * rate), round((wait_s + EARLY_S) * rate)
 
     def feed(self, bytes frame not None, double now, int64_t wanted):
-        """One frame without a socket, at `now` samples after slot 0. Returns each (slot, row) that it frees."""
+        """One frame without a socket, `now` samples after slot 0. Returns each (slot, row) it frees."""
         cdef Moment at = Moment(now, 0, wanted)
         cdef double x[MAX_CHANNELS]
         rows = []
@@ -84,7 +84,7 @@ cdef class Aligner:
     cdef void advance(self, Stream stream, const Moment* at) noexcept nogil:
         if stream.seated and end_of(stream) > max(at.wanted, self.lead - self.patience(stream)):
             stream.timely_at = at.wanted
-        if stream.pace(at.now) and stream.steady >= 2 and not stream.seated:
+        if stream.pace(at.now) and stream.steady == PROOF and not stream.seated:
             self.seat(stream, at)
 
     cdef int review(self, const Moment* at) noexcept nogil:
@@ -135,12 +135,7 @@ cdef class Aligner:
 
     cdef bint awaits(self, Stream stream) noexcept nogil:
         """One that has fallen behind is not waited for again until it has caught up."""
-        cdef int64_t position = self.slot - stream.shift, before
-        return (
-            not stream.has(position)
-            and self.lead - min(self.slot, end_of(stream)) <= self.patience(stream)
-            and not stream.hole(position, &before)
-        )
+        return self.lead - self.patience(stream) <= end_of(stream) <= self.slot
 
     cdef bint next(self, double* x) noexcept nogil:
         """Fill the next row if it is due, with NaN for what is in doubt. It is then that of `slot - 1`."""

@@ -50,3 +50,10 @@ cdef inline bint usable(uint32_t quality, bint accept_test) noexcept nogil:
     if quality & (FAULTY | SUBSTITUTED | BLOCKED) or (quality & TEST and not accept_test):
         return False
     return not quality & VALIDITY or (quality & VALIDITY == QUESTIONABLE and quality & OVER_RANGE != 0)
+
+
+cdef inline uint64_t clock_of(const Asdu* asdu, bint trust_local_clock) noexcept nogil:
+    """The same number for streams that sample together, and 0 where nothing shows that."""
+    if asdu.synch in (1, 255):  # in the first edition it is a BOOLEAN
+        return asdu.grandmaster if asdu.grandmaster else trust_local_clock
+    return asdu.synch if asdu.synch == 2 or asdu.synch >= 5 else 0

@@ -6,6 +6,7 @@ from ied.firmware.io.sv_frame cimport Asdu
 
 cdef enum:
     KEPT = 512  # samples
+    PROOF = 2  # steady windows in a row that show the rate
 
 cdef struct Member:
     int place, channel  # in the data set, and in the loop's frame
@@ -31,7 +32,7 @@ cdef class Stream:
 
     cdef bint running
     cdef int asdus, strays, steady, last_count
-    cdef int64_t reach, window_ends
+    cdef int64_t reach, early, window_ends, doubt_until
     cdef uint64_t clock
     cdef double least, least_before
 
@@ -47,12 +48,14 @@ cdef class Stream:
     cdef bint is_for(self, const Envelope* envelope, const Asdu* asdu) noexcept nogil
     cdef bint admits(self, const Envelope* envelope, const Asdu* asdus, int n) noexcept nogil
     cdef bint take(self, uint64_t source, const Asdu* asdus, int n, int64_t latest) noexcept nogil
-    cdef void restart(self, uint64_t source, const Asdu* asdu) noexcept nogil
+    cdef bint bears_stray(self, int n) noexcept nogil
+    cdef void give_up(self) noexcept nogil
+    cdef void restart(self, uint64_t source, const Asdu* asdus, int n) noexcept nogil
     cdef bint store(self, int64_t position, const Asdu* asdu) noexcept nogil
-    cdef uint64_t clock_of(self, const Asdu* asdu) noexcept nogil
     cdef bint pace(self, double now) noexcept nogil
     cdef bint has(self, int64_t position) noexcept nogil
     cdef double* row(self, int64_t position) noexcept nogil
+    cdef bint runs_on(self, int64_t position) noexcept nogil
     cdef int hole(self, int64_t position, int64_t* before) noexcept nogil
     cdef void fill(self, int64_t position, double* x) noexcept nogil
     cdef bint bridge(self, int64_t position, int64_t before, int span, double* x) noexcept nogil

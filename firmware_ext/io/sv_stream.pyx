@@ -12,7 +12,8 @@ from libc.string cimport memcmp
 
 from ied.firmware.frame cimport MAX_CHANNELS
 from ied.firmware.io.ber cimport Envelope
-from ied.firmware.io.sv_frame cimport MEMBER, Asdu, quality_of, usable, value_of
+from ied.firmware.io.sv_frame cimport MEMBER, Asdu, clock_of, quality_of, usable, value_of
+from ied.firmware.io.sv_smooth cimport can_bridge, jumps
 
 cdef double WINDOW_S = 0.03
 cdef double STEADY_S = 0.00075  # the nearest two rates, 14,400 and 15,360, part by 2 ms in a window
@@ -87,55 +88,77 @@ cdef class Stream:
         """Take `n` ASDUs in a row, and say whether `reach` moved. None can be true past position `latest`."""
         cdef int ahead = asdus.count - self.reach % self.rate, k
         ahead += self.rate * ((ahead < -self.rate // 2) - (ahead >= self.rate // 2))
+        cdef int64_t first = self.reach + ahead
         if not self.running:
-            self.restart(source, asdus)
-        elif (
+            self.restart(source, asdus, n)
+            return False
+        if (
             source != self.seen.source
-            or not -KEPT // 2 < ahead <= latest - self.reach
+            or not self.reach - KEPT // 2 < first <= latest
             or (ahead > 0 and asdus.synch != self.seen.synch)  # a step to a new clock, and no lost frame
         ):
-            self.tally.strays += 1
-            self.strays += STRAY_WEIGHT * n
-            if self.strays < STRAY_WEIGHT * MOST_STRAYS * n:
+            if not self.bears_stray(n) and source != self.seen.source:
+                self.tally.rivals, self.seen.rival = self.tally.rivals + 1, source
+            return False
+        self.tally.duplicates += self.has(first)
+        self.tally.late += ahead < 0 and not self.has(first)
+        for k in range(n):
+            if not self.store(first + k, asdus + k):
+                self.give_up()  # two values for one count, and either may be the false one
                 return False
-            if source != self.seen.source:
-                self.tally.rivals += 1
-                self.seen.rival = self.seen.source
-            self.tally.restarts += 1
-            self.restart(source, asdus)
-        else:
-            self.strays = max(self.strays - n, 0)
-            if ahead < 0:
-                self.tally.duplicates += self.has(self.reach + ahead)
-                self.tally.late += not self.has(self.reach + ahead)
+        # The screen holds one surprising sample until the next. A frame of them is held here.
+        if (ahead > 0 and not holds(self, first - 1)) or (ahead == 0 and n > 1 and not self.runs_on(first)):
+            self.early = first
+            return False
+        if ahead + n <= 0 or (ahead == 0 and self.early == first and not self.bears_stray(n)):
+            return False
+        self.reach, self.asdus, self.strays = first + n, n, max(self.strays - n, 0)
+        self.seen.synch, self.clock = asdus.synch, clock_of(asdus, self.trust_local_clock)
+        # A frame that came before this one is kept only if the two have merely swapped places.
+        if self.early > self.reach or (self.early == self.reach and not self.runs_on(self.early)):
             for k in range(n):
-                if not self.store(self.reach + ahead + k, asdus + k):
-                    self.tally.restarts += 1  # two values for one count, and either may be the false one
-                    self.running = self.seated = False
-                    return False
-            if ahead + n <= 0 or (ahead > 0 and not holds(self, self.reach + ahead - 1)):
-                return False
-            self.reach, self.asdus = self.reach + ahead + n, n
-            self.seen.synch, self.clock = asdus[n - 1].synch, self.clock_of(asdus + n - 1)
-            return True
+                self.positions[(self.early + k) & (KEPT - 1)] = 0
+            self.early = 0
+            return self.bears_stray(n)
+        return True
+
+    cdef bint bears_stray(self, int n) noexcept nogil:
+        """A few are passed over. Many mean a new count or a second publisher, and end the run."""
+        self.tally.strays += 1
+        self.strays += STRAY_WEIGHT * n
+        if self.strays >= STRAY_WEIGHT * MOST_STRAYS * n:
+            self.give_up()
+        return self.running
+
+    cdef void give_up(self) noexcept nogil:
+        self.running = self.seated = False
+        self.tally.restarts += 1
+
+    cdef void restart(self, uint64_t source, const Asdu* asdus, int n) noexcept nogil:
+        cdef int k
+        self.running, self.strays, self.steady, self.refusal = True, 0, 0, 0
+        if source == self.seen.rival:
+            self.seen.rival = self.seen.source
+        self.seen.source, self.seen.synch = source, asdus.synch
+        self.reach = (self.reach // self.rate + 2) * self.rate + asdus.count  # clear of all that is kept
+        self.window_ends, self.least, self.least_before = self.reach + self.window, INFINITY, INFINITY
         for k in range(n):
             self.store(self.reach + k, asdus + k)
         self.reach += n
-        return False
-
-    cdef void restart(self, uint64_t source, const Asdu* asdu) noexcept nogil:
-        self.running, self.seated, self.strays, self.steady, self.refusal = True, False, 0, 0, 0
-        self.seen.source, self.seen.synch = source, asdu.synch
-        self.reach = (self.reach // self.rate + 2) * self.rate + asdu.count  # clear of all that is kept
-        self.window_ends, self.least, self.least_before = self.reach + self.window, INFINITY, INFINITY
 
     cdef bint store(self, int64_t position, const Asdu* asdu) noexcept nogil:
         """False if it contradicts the sample that is there."""
         cdef double* row = self.row(position)
         cdef bint again = self.has(position)
+        cdef int64_t before
         cdef uint32_t quality
         cdef double x
         cdef int k
+        if position < self.reach and not again:
+            # Either this is late, or another publisher has jumped over it. That one would soon clash.
+            if not self.hole(position, &before):
+                self.doubt_until = self.reach + self.window // 4
+            return True
         for k in range(self.used):
             x = value_of(asdu, self.members[k].place) * self.members[k].scale
             quality = quality_of(asdu, self.members[k].place)
@@ -149,18 +172,15 @@ cdef class Stream:
         self.positions[position & (KEPT - 1)] = position
         return True
 
-    cdef uint64_t clock_of(self, const Asdu* asdu) noexcept nogil:
-        """The same number for streams that sample together, and 0 where nothing shows that."""
-        if asdu.synch in (1, 255):  # in the first edition it is a BOOLEAN
-            return asdu.grandmaster or self.trust_local_clock
-        return asdu.synch if asdu.synch == 2 or asdu.synch >= 5 else 0
-
     cdef bint pace(self, double now) noexcept nogil:
         """Note when the newest sample came. True at the end of a window, whose least delay shows the rate."""
         self.least = min(self.least, now - (self.reach - 1))
         if self.reach < self.window_ends:
             return False
-        self.steady = min(self.steady + 1, 9) if fabs(self.least - self.least_before) <= self.steady_within else 0
+        if fabs(self.least - self.least_before) <= self.steady_within:
+            self.steady = min(self.steady + 1, PROOF)
+        else:
+            self.steady = 0
         self.window_ends, self.least_before, self.least = self.reach + self.window, self.least, INFINITY
         return True
 
@@ -169,6 +189,16 @@ cdef class Stream:
 
     cdef double* row(self, int64_t position) noexcept nogil:
         return self.values + (position & (KEPT - 1)) * self.used
+
+    cdef bint runs_on(self, int64_t position) noexcept nogil:
+        """Whether this sample continues the two before it."""
+        cdef double a, b, c
+        cdef int k
+        for k in range(self.used):
+            a, b, c = self.row(position - 2)[k], self.row(position - 1)[k], self.row(position)[k]
+            if jumps(a, b, c, self.members[k].floor):
+                return False
+        return True
 
     cdef int hole(self, int64_t position, int64_t* before) noexcept nogil:
         """If just one frame is lost here: the last sample before it, and how far on the next is. Else 0."""
@@ -179,12 +209,17 @@ cdef class Stream:
         while last - first < longest and not self.has(last + 1):
             last += 1
         before[0] = first - 1
-        return last - first + 2 if last - first < longest and self.has(first - 2) and self.has(last + 2) else 0
+        if last - first < longest and self.has(first - 2) and self.has(last + 2):
+            return last - first + 2
+        return 0
 
     cdef void fill(self, int64_t position, double* x) noexcept nogil:
         """Write the channels that are known, and leave the others."""
         cdef int64_t before
         cdef int k, span
+        if position < self.doubt_until:
+            self.tally.lost += 1
+            return
         if self.has(position):
             for k in range(self.used):
                 x[self.members[k].channel] = self.row(position)[k]
@@ -199,16 +234,13 @@ cdef class Stream:
         """Draw the nominal sine across the hole, on each channel that is smooth there."""
         cdef double from_b = sin(self.turn * (before + span - position)) / sin(self.turn * span)
         cdef double from_c = sin(self.turn * (position - before)) / sin(self.turn * span)
-        cdef double b, c, rise_in, rise_out, slack
+        cdef double a, b, c, d
         cdef bint whole = True
         cdef int k
         for k in range(self.used):
-            b, c = self.row(before)[k], self.row(before + span)[k]
-            rise_in, rise_out = span * (b - self.row(before - 1)[k]), span * (self.row(before + span + 1)[k] - c)
-            # A curve or a corner has its chord between its two slopes. A spike or a step has not, and a
-            # bridge would widen it.
-            slack = self.members[k].floor + 0.05 * (fabs(c - b) + min(fabs(b), fabs(c)))
-            if fabs(c - b - (rise_in + rise_out) / 2) <= fabs(rise_in - rise_out) / 2 + slack:
+            a, b = self.row(before - 1)[k], self.row(before)[k]
+            c, d = self.row(before + span)[k], self.row(before + span + 1)[k]
+            if can_bridge(a, b, c, d, span, self.members[k].floor):
                 x[self.members[k].channel] = from_b * b + from_c * c
             else:
                 whole = False

@@ -62,8 +62,8 @@ class StreamWatch:
         seen, settings = self._stream.seen, self._settings
         if self._rose("wrong_revision"):
             expected = self._stream.expected_revision
-            text = f"has confRev {seen['revision']}, not {expected}; check its data set, set conf_rev, and restart"
-            yield "stream_mismatch", text
+            text = f"has confRev {seen['revision']}, not {expected}"
+            yield "stream_mismatch", f"{text}; check its data set, set conf_rev, and restart"
         elif self._rose("wrong_size"):
             listed = len(settings.currents) + len(settings.voltages)
             text = (
@@ -71,7 +71,7 @@ class StreamWatch:
                 'list them all in currents and voltages, with "" for each that is not used'
             )
             yield "stream_mismatch", text
-        elif seen["wrap"] in RATES and seen["wrap"] != self._rate:
+        elif seen["wrap"] in RATES and seen["wrap"] != self._rate and not self._stream.seated:
             text = f'has {seen["wrap"]} samples a second, not {self._rate}; set rate = "{seen["wrap"]} Hz"'
             yield "stream_mismatch", text
         elif self._rose("past_rate") and not self._stream.seated:

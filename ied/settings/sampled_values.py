@@ -49,7 +49,7 @@ class SampledValuesSource(SampledSource):
         ..., "The streams, each under a name of your own. If their clocks disagree, the first is used."
     )
     wait: Annotated[float, amount("s", "0.5 ms", "5 ms")] = setting(
-        "3 ms", "How long a sample waits for a slower stream, or for a frame that is out of order."
+        "3 ms", "How long a sample waits for a slower stream."
     )
     trust_local_clock: bool = setting(
         False, "Combine streams that say smpSynch 1 and name no clock. Only if one clock feeds them all."

@@ -44,6 +44,16 @@ def test_each_frame_is_handed_over_as_it_arrives():
     assert (heard.freed_at - heard.t)[400:1200] == pytest.approx(0, abs=1e-9)
 
 
+def test_a_rough_wave_in_long_frames_is_passed_on_whole():
+    def roughen(rows):
+        rows[:, 0] += np.random.default_rng(1).normal(0, 100, len(rows))
+
+    arrivals = FAST.send(0, 0.3, roughen)
+    heard = Heard(arrivals + [(time + 0.0001, frame) for time, frame in arrivals], rate=FAST.rate)
+    assert heard.known(0.1, 0.29) == ALL
+    assert not heard.ever
+
+
 def test_a_data_set_of_its_own_shape_is_read_by_place():
     unit = BAY.but(members=(2, 1, 0, 6, 7, 4, 5))
     heard = Heard(
@@ -126,6 +136,11 @@ def test_a_step_in_the_count_holds_off_and_resumes(step):
     assert 0.4 < heard.trip_s < 0.425
 
 
+@pytest.mark.parametrize("at", [0.2, 0.2025, 0.205])
+def test_a_step_of_one_that_nothing_announces_does_not_trip(at):
+    assert Heard(BAY.send(0, at) + BAY.but(count_from=3001).send(at, 0.45)).trip_s is None
+
+
 def test_a_step_of_one_on_resynchronising_is_not_taken_for_a_lost_frame():
     heard = Heard(BAY.but(synch=0).send(0, 0.2) + BAY.but(count_from=3001).send(0.2, 0.4))
     assert heard.counters["sv_bridged"] == 0
@@ -163,8 +178,8 @@ def test_two_values_for_one_count_put_the_stream_in_doubt():
 
 
 @pytest.mark.parametrize("sender", [1, 2])
-@pytest.mark.parametrize("count_from", [3000, 2950, 1000])
-@pytest.mark.parametrize("begins", [0, 0.2])
+@pytest.mark.parametrize("count_from", [3000, 3001, 3002, 3010, 3020, 2950, 1000])
+@pytest.mark.parametrize("begins", [0, 0.205])
 def test_two_publishers_with_one_sv_id_hold_off_until_one_stops(sender, count_from, begins):
     other = FALSE.but(sender=sender, count_from=count_from, delay=0.0011)
     heard = Heard(BAY.send(0, 0.65) + other.send(begins, 0.5))
@@ -174,6 +189,18 @@ def test_two_publishers_with_one_sv_id_hold_off_until_one_stops(sender, count_fr
     assert ("02-00-00-00-00-01 and 02-00-00-00-00-02" if sender == 2 else "only one") in heard.ever[
         "stream_sync"
     ]
+
+
+@pytest.mark.parametrize("unit", [BAY, FAST])
+@pytest.mark.parametrize("ahead", [0, 1, 2])
+@pytest.mark.parametrize("delay", [0.00095, 0.0011])
+def test_a_twin_that_is_just_ahead_does_not_get_its_fault_in(unit, ahead, delay):
+    twin = unit.but(fault_at=0, count_from=3000 + ahead * unit.asdus, delay=delay)
+    heard = Heard(unit.send(0.08, 0.25) + twin.send(0.21, 0.25), rate=unit.rate)
+    assert heard.known(0.2, 0.21) == ALL
+    assert (abs(heard.rows[:, 0]) > 1000).sum() <= 1
+    assert heard.trip_s is None
+    assert heard.counters["sv_restarts"] > 1
 
 
 @pytest.mark.parametrize(("true", "stated"), [(4800, 4000), (4000, 4800), (14400, 15360), (15360, 14400)])
