@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ied.elements.base import Pins
 from ied.elements.groups import Instance, read_groups
 from ied.elements.metering import FLAGS, Metering
-from ied.elements.panel import Panel
+from ied.elements.panel import MOST_OPERABLE, Panel
 from ied.firmware.machine import Op, Program
 from ied.firmware.scheme import Scheme
 from ied.logic.automation import Automation
@@ -35,7 +35,18 @@ class Relay:
         self.warnings: list[str] = []
         self.block = block = Block()
         self.metering = Metering(settings, block)
-        self.panel = Panel(settings, block)
+        self.breakers = [
+            name for name, each in self.groups[BASE_GROUP].items() if each.settings.type == "breaker"
+        ]
+        operable = [
+            name
+            for name in self.breakers
+            if any(getattr(group[name].settings, "remote", None) for group in self.groups.values())
+        ]
+        if len(operable) > MOST_OPERABLE:
+            message = f"at most {MOST_OPERABLE} breakers can take commands; remove this"
+            raise document.error(("elements", operable[-1], "remote"), message)
+        self.panel = Panel(settings, block, operable)
         self.protecting = [name for name, each in self.groups[BASE_GROUP].items() if each.settings.protects]
         self._declare_elements()
         derived = self._declare_derived()

@@ -4,7 +4,7 @@ from ied.firmware.element cimport Element
 from ied.firmware.elements.flow cimport Flow, flow_memory, flowing
 from ied.firmware.elements.timer cimport Timer, timed, timer_memory
 from ied.firmware.measure.readings cimport Readings
-from ied.firmware.truth cimport NO, YES, either, unless
+from ied.firmware.truth cimport NO, UNKNOWN, YES, either, unless
 
 cdef struct Pulses:
     double tripping_for, closing_for, may_close
@@ -14,6 +14,7 @@ cdef class Breaker(Element):
     """The pulse timers run through doubt. A sealed trip stays until the breaker is surely open."""
 
     cdef int currents, trip, close, closed, block_close, reset, closing, close_failed, pulses
+    cdef int remote, shown_remote, shown_closed, open_command, close_command
     cdef int flows[3]
     cdef double setting, min_trip, min_close, close_timeout
     cdef bint has_contact
@@ -28,6 +29,9 @@ cdef class Breaker(Element):
         self.trip, self.close, self.closed = pins.input("trip"), pins.input("close"), pins.input("closed")
         self.block_close, self.reset = pins.input("block_close"), pins.input("reset")
         self.closing, self.close_failed = pins.output("close"), pins.output("close_failed")
+        self.remote, self.shown_remote = pins.input("remote"), pins.output("remote")
+        self.shown_closed = pins.output("closed")
+        self.open_command, self.close_command = pins.command("open"), pins.command("close")
         self.pulses = pins.memory("tripping_for", "closing_for", "may_close")
         self.flows[:] = [flow_memory(pins, phase) for phase in "ABC"]
 
@@ -42,18 +46,20 @@ cdef class Breaker(Element):
                     flowing(<Flow*>(v + self.flows[k]), <Readings*>(v + self.currents), k, self.setting),
                 )
         # The relay's contact cannot break the coil's current, so it waits for the breaker to.
-        v[self.pickup] = unless(v[self.trip], v[self.block])
+        v[self.pickup] = unless(either(v[self.trip], v[self.open_command]), v[self.block])
         cdef bint sealed = m.tripping_for > 0 and (
             m.tripping_for < self.min_trip or (in_service != NO and v[self.reset] != YES)
         )
         m.tripping_for = m.tripping_for + 1 if v[self.pickup] == YES or sealed else 0
         v[self.operate] = m.tripping_for > 0
         self.drive_close(v, m)
+        v[self.shown_closed] = v[self.closed] if self.has_contact else UNKNOWN
+        v[self.shown_remote] = v[self.remote]
 
     cdef inline void drive_close(self, double* v, Pulses* m) noexcept nogil:
         cdef bint barred = m.tripping_for > 0 or v[self.block] != NO or v[self.block_close] != NO
         # Anti-pumping: one attempt for each request, which must end before it can ask again.
-        cdef bint asked = v[self.close] == YES and m.may_close
+        cdef bint asked = (v[self.close] == YES and m.may_close) or v[self.close_command] == YES
         if v[self.close] == YES or v[self.close] == NO:
             m.may_close = YES - v[self.close]
         if v[self.reset] == YES or v[self.closed] == YES:

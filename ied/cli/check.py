@@ -9,6 +9,7 @@ from ied.cli.output import Json, SettingsFile, out, print_json, printable, warn
 from ied.cli.tables import show_table
 from ied.relay import Relay
 from ied.service.startup import Startup
+from ied.telemetry.servers import check_all
 
 
 def check(
@@ -23,6 +24,7 @@ def check(
     startup = Startup.load(settings, device) if device else None
     relay = startup.relay if startup else Relay.load(settings)
     warnings = relay.warnings + (startup.warnings if startup else [])
+    warnings += check_all(relay, startup.device, startup.document) if startup else []
     listed = [point for point in relay.block.points.values() if points and not point.hidden]
     table = [{"name": p.name, "unit": p.unit, "description": p.description} for p in listed]
     if json:

@@ -7,6 +7,7 @@ import typer
 from ied.cli.output import DeviceFile, Json, out, print_json, printable
 from ied.cli.tables import clearing, show_table
 from ied.records.store import MOST_CHANGES, Store
+from ied.service.audit import Audit
 from ied.settings.device import read_device
 from ied.settings.document import Document
 
@@ -14,6 +15,7 @@ from ied.settings.document import Document
 def events(
     device: DeviceFile,
     sequence: Annotated[bool, typer.Option("--sequence", help="List each change of a bit instead.")] = False,
+    audit: Annotated[bool, typer.Option("--audit", help="List controls and refusals instead.")] = False,
     last: Annotated[
         int, typer.Option(min=1, max=MOST_CHANGES, metavar="N", help="Only the newest N.")
     ] = MOST_CHANGES,
@@ -27,14 +29,15 @@ def events(
             ("storage",), 'no events are kept without it; add [storage] and directory = "state"'
         )
     with Store.open(storage.directory) as store:
-        found = [change._asdict() for change in store.sequence(last)] if sequence else store.events()[-last:]
+        found = [change._asdict() for change in store.sequence(last)] if sequence else store.events(last=last)
+    found = Audit(storage.directory).read(last) if audit else found
     if json:
         for answer in found:
             print_json(answer)
     elif not found:
         out.print("Nothing is stored yet.")
     else:
-        (_show_sequence if sequence else show_events)(found)
+        (_show_audit if audit else _show_sequence if sequence else show_events)(found)
 
 
 def _time(entry: dict[str, Any], digits: int) -> str:
@@ -44,6 +47,20 @@ def _time(entry: dict[str, Any], digits: int) -> str:
 def _footnote(entries: list[dict[str, Any]]) -> None:
     if not all(entry["clock_synchronised"] for entry in entries):
         out.print("* The system clock was not synchronised.")
+
+
+def _show_audit(entries: list[dict[str, Any]]) -> None:
+    rows = (
+        [
+            entry["time"][:19].replace("T", " "),
+            entry["user"],
+            f"{entry['via']}, {entry['origin']}",
+            entry["action"],
+            "done" if entry["done"] else f"REFUSED: {entry['reason']}",
+        ]
+        for entry in entries
+    )
+    show_table(["Time, UTC", "User", "From", "Action", "Result"], rows)
 
 
 def _show_sequence(changes: list[dict[str, Any]]) -> None:

@@ -152,6 +152,11 @@ class Pins:
         self.writes.append(self.compiler.block.points[f"{self.name}.{suffix}" if suffix else self.name].slot)
         return self.writes[-1]
 
+    def command(self, verb: str) -> int:
+        """An operator's command to this element, if it takes any."""
+        point = self.compiler.block.find(f"CONTROL.{verb}.{self.name}")
+        return point.slot if point else NO
+
     def memory(self, *names: str, retained: bool = False) -> int:
         """State carries over to an element of the same name that watches the same thing."""
         identity = " ".join(filter(None, (getattr(self.settings, key, "") for key in STRUCTURE)))

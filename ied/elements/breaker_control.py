@@ -32,13 +32,18 @@ _PAUSE_S = 0.1
 class Breaker(ElementSettings):
     title = "trip and close logic"
     protects = False
-    at_rest: ClassVar[Inputs] = dict.fromkeys(("trip", "close", "closed", "block_close", "reset"), False)
+    at_rest: ClassVar[Inputs] = dict.fromkeys(
+        ("trip", "close", "closed", "block_close", "reset", "remote"), False
+    )
 
     currents: OptionalSetName = setting("", "The current through the breaker.")
     trip: Equation = setting(..., "Asks for a trip. NAME is the sealed-in trip output.")
     close: Equation = setting("FALSE", "Its rising edge asks for one close.")
     closed: Equation | None = setting(None, "The 52a contact.")
     block_close: Equation = setting("FALSE", "Bars closing, and not tripping.")
+    remote: Equation | None = setting(
+        None, "The local/remote switch, true at remote. Without it no operator can open or close."
+    )
     reset: Equation = setting("CONTROL.reset", "Releases a sealed trip and clears NAME.close_failed.")
     pickup: Annotated[float, level("A", "0.005 pu", "10 pu")] = setting(
         "0.05 pu", "Current that keeps the seal."
@@ -54,7 +59,12 @@ class Breaker(ElementSettings):
         return self
 
     def bits(self) -> dict[str, str]:
-        return {"close": "the close output", "close_failed": "the breaker did not close in time"}
+        return {
+            "close": "the close output",
+            "close_failed": "the breaker did not close in time",
+            "closed": "the breaker is closed; in doubt with no contact",
+            "remote": "the local/remote switch is at remote",
+        }
 
     def build(self, pins: Pins) -> object:
         times = map(pins.samples, (self.min_trip, self.min_close, self.close_timeout))
@@ -71,6 +81,11 @@ class Breaker(ElementSettings):
         rest = self._step(leads, _PAUSE_S)
         closing = [rest, self._step(leads, self.close_timeout + _PAUSE_S, "close")]
         found: dict[str, Steps] = dict.fromkeys(("", "pickup"), (rest, self._step(leads, _PAUSE_S, "trip")))
+        found |= {
+            key: (rest, self._step(leads, _PAUSE_S, key))
+            for key in ("closed", "remote")
+            if getattr(self, key)
+        }
         return found | dict.fromkeys(("close", "close_failed") if self.closed else ("close",), closing)
 
     def trials(self, leads: Leads) -> Iterator[Trial]:

@@ -8,6 +8,7 @@ from ied.points import Block, Point
 from ied.settings.model import BASE_GROUP, Settings
 from ied.settings.wiring import SAMPLES_PER_CYCLE
 
+MOST_OPERABLE = 20  # the loop takes 64 commands
 COMMANDS = {
     "CONTROL.reset": "the operator resets lockouts and targets",
     "CONTROL.reset_targets": "the operator resets the targets",
@@ -16,7 +17,8 @@ COMMANDS = {
 
 
 class Panel:
-    def __init__(self, settings: Settings, block: Block) -> None:
+    def __init__(self, settings: Settings, block: Block, operable: list[str]) -> None:
+        """`operable` names the breakers that take an operator's commands."""
         self._settings, self._block = settings, block
         self.inputs = sorted(settings.inputs)  # so that their order in the file means nothing to a reload
         self.contacts = [block.slot(f"inputs.{name}.raw") for name in self.inputs]
@@ -25,6 +27,10 @@ class Panel:
         meanings = COMMANDS | {
             f"CONTROL.group.{name}": f"the operator asks for group {name}" for name in self.groups
         }
+        for name in operable:
+            meanings |= {
+                f"CONTROL.{verb}.{name}": f"the operator {verb}s {name}" for verb in ("open", "close")
+            }
         self.commands = {name: block.bit(name, meaning) for name, meaning in meanings.items()}
         for name in self.groups:
             block.bit(f"GROUP.{name}", f"setting group {name} is active")

@@ -122,11 +122,12 @@ class Store:
                 with self._database as database:
                     database.execute("DELETE FROM events WHERE id = ?", (number,))
 
-    def events(self) -> list[dict[str, Any]]:
+    def events(self, after: int = 0, first: int = -1, last: int = -1) -> list[dict[str, Any]]:
+        """Oldest first: of those with an id above `after`, the `last` ones, and of those the `first` ones."""
         found = []
-        for number, stem, summary in self._database.execute(
-            "SELECT id, stem, summary FROM events ORDER BY id"
-        ):
+        newest = "SELECT id, stem, summary FROM events WHERE id > ? ORDER BY id DESC LIMIT ?"
+        query = f"SELECT * FROM ({newest}) ORDER BY id LIMIT ?"
+        for number, stem, summary in self._database.execute(query, (after, last, first)):
             record, report = self.folder / f"{stem}.cfg", self.folder / f"{stem}.html"
             paths = {"record": str(record), "report": str(report) if report.exists() else None}
             found.append({"id": number} | json.loads(summary) | paths)

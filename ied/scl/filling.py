@@ -188,7 +188,6 @@ class Filling:
         try:
             shutil.copy2(path, copy)
             replace(path, self.text)
-            shutil.copymode(copy, path)
         except OSError as error:
             raise InputError(f"{path}: cannot be written ({error.strerror}); run this as its owner") from None
         return copy

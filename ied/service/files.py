@@ -1,6 +1,8 @@
 """Files that a power cut cannot leave half written."""
 
+import contextlib
 import os
+import shutil
 from pathlib import Path
 
 
@@ -17,6 +19,8 @@ def flush(*paths: Path) -> None:
 def replace(path: Path, text: str) -> None:
     partial = path.with_name(path.name + ".part")
     partial.write_text(text, encoding="utf-8", errors="replace")
+    with contextlib.suppress(FileNotFoundError):
+        shutil.copymode(path, partial)
     flush(partial)
     partial.replace(path)
     flush(path.parent)

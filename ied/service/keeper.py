@@ -23,7 +23,7 @@ class Keeper:
         self._started = time.monotonic()
         # A session of its own, so that Ctrl-C stops the loop first and its last events are stored after.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "ied.service.side", str(self._segment.path)],
+            [sys.executable, "-P", "-m", "ied.telemetry", str(self._segment.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             start_new_session=True,

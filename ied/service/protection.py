@@ -90,7 +90,7 @@ class Protection:
             self._loop.command(list(self.in_force.relay.panel.commands).index(bit))
             self.settle()
 
-    def reload(self, read: Callable[[], Relay]) -> None:
+    def reload(self, read: Callable[[], Relay], keep: Callable[[Relay], None] = lambda _: None) -> None:
         """All or nothing: the loop changes over between two samples, and state carries over by name."""
         with self.lock:
             if self.in_force is not self.in_service:
@@ -111,6 +111,7 @@ class Protection:
                 )
             self._equipment.slots(relay)
             new = self.prepare(relay, Generation())
+            keep(relay)
             self.in_service = self.take_up(new, new, carry=relay.block.state)
             self.reloads += 1
 

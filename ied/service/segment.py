@@ -64,7 +64,9 @@ class Segment:
         self._about = lru_cache(maxsize=64)(self._read_about)
 
     @classmethod
-    def create(cls, home: Path, relay: Relay, storage: Path | None) -> "Segment":
+    def create(
+        cls, home: Path, relay: Relay, storage: Path | None, device: Document | None = None
+    ) -> "Segment":
         """With room for the settings to double by reloading."""
         settings = relay.settings
         about = {
@@ -72,6 +74,7 @@ class Segment:
             "rate": int(settings.rate),
             "storage": storage and str(storage),
             "row": [len(settings.channels), len(settings.inputs), max(256, 2 * len(relay.bits))],
+            "device": device and [device.text, str(Path(device.source).absolute())],
             "slots": max(2048, 2 * len(relay.block.initial)),
         }
         path = home / f"run-{time.time_ns():020d}"
@@ -84,6 +87,10 @@ class Segment:
             raise InputError(
                 f"{home}: no shared memory ({error.strerror}); free 50 MB in {home.parent}"
             ) from None
+
+    def device(self) -> Document:
+        """The device file as it was at the start."""
+        return Document(*json.loads((self.path / "about.json").read_text())["device"])
 
     def _map(self, name: str, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
         descriptor = os.open(self.path / name, os.O_RDWR | os.O_CREAT, 0o600)
@@ -157,6 +164,14 @@ class Segment:
             if self._snapshots["sample"][place] == sample:
                 return values
         raise Overrun
+
+    def newest_snapshot(self) -> tuple[int, int, Values]:
+        """Its sample, its generation and its values."""
+        while True:
+            count = self.ring.snapshots_written
+            newest = self._snapshots[(count - 1) % len(self._snapshots)].copy()
+            if self.ring.snapshots_written - count < len(self._snapshots) - 2:
+                return int(newest["sample"]), int(newest["generation"]), newest["values"]
 
     def note_time(self, start_ns: int) -> None:
         """Tie the sample count to UTC. `start_ns` is sample 0 on the monotonic clock, which never steps."""

@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 import time
+from collections.abc import Callable, Coroutine
 from pathlib import Path
 
 from ied.errors import InputError
@@ -15,12 +16,14 @@ from ied.service.home import Home, locked
 from ied.service.recorder import Recorder
 from ied.service.retained import Retained, remove_finished, rescue
 from ied.service.segment import Overrun, Segment
-from ied.service.system import start_logging
+from ied.service.system import drop_raw_sockets, start_logging
 
 AUTOMATION_S = 0.02
 RECORDER_S = 0.05
 RETRY_S = 1.0
 log = logging.getLogger(__name__)
+
+Telemetry = Callable[[Segment], Coroutine[None, None, None]]
 
 
 class _Reopen(Exception):
@@ -32,7 +35,7 @@ class Side:
         self.segment, self.home = Segment(path), Home(path.parent)
         self.ended = asyncio.Event()
 
-    async def run(self) -> None:
+    async def run(self, telemetry: Telemetry) -> None:
         loop = asyncio.get_running_loop()
 
         def on_end() -> None:
@@ -43,6 +46,9 @@ class Side:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.automate())
             tasks.create_task(asyncio.to_thread(self.keep_recording))
+            serving = tasks.create_task(telemetry(self.segment))
+            await self.ended.wait()
+            serving.cancel()
 
     async def automate(self) -> None:
         task = AutomationTask(self.segment)
@@ -107,13 +113,10 @@ class Side:
                 remove_finished(self.home)
 
 
-def main() -> None:
+def main(telemetry: Telemetry) -> None:
     start_logging()
+    drop_raw_sockets()
     os.nice(5)
     side = Side(Path(sys.argv[1]))
-    asyncio.run(side.run())
+    asyncio.run(side.run(telemetry))
     side.tidy()
-
-
-if __name__ == "__main__":
-    main()

@@ -45,6 +45,15 @@ def lock_memory() -> str | None:
     return None
 
 
+def drop_raw_sockets() -> None:
+    """A process that faces the network must not be able to forge GOOSE. Call it before any thread starts."""
+    libc, version_3, net_raw = ctypes.CDLL(None), 0x20080522, 1 << 13
+    header, sets = (ctypes.c_uint32 * 2)(version_3, 0), (ctypes.c_uint32 * 6)()
+    if not libc.capget(header, sets):
+        sets[:3] = [held & ~net_raw for held in sets[:3]]
+        libc.capset(header, sets)
+
+
 def notify(message: str) -> None:
     """Tell systemd, if it is listening."""
     if address := os.environ.get("NOTIFY_SOCKET"):

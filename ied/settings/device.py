@@ -7,12 +7,16 @@ from typing import Annotated, Literal, Self
 from pydantic import PlainValidator, model_validator
 
 from ied.settings.adc import IioSource, SpiSource
+from ied.settings.console import Console
 from ied.settings.document import Document
 from ied.settings.goose import Goose
 from ied.settings.gpio import Gpio
+from ied.settings.modbus import Modbus
+from ied.settings.mqtt import Mqtt
 from ied.settings.paths import LocalPath
 from ied.settings.sampled_values import SampledValuesSource
 from ied.settings.section import KeyProblem, Section, amount, choose, setting
+from ied.settings.web import Web
 
 
 def _moment(value: object) -> datetime | None:
@@ -90,6 +94,10 @@ class Device(Section):
     goose: Goose | None = setting(None, "Bits that are published, and inputs that are subscribed to.")
     unwired: dict[str, bool] = setting({}, "A fixed state for each input that has no pin or subscription.")
     supervision: Supervision = setting({}, "The relay's watch on itself.")
+    modbus: Modbus | None = setting(None, "A Modbus server, on TCP or a serial line.")
+    mqtt: Mqtt | None = setting(None, "Publishing to an MQTT broker.")
+    console: Console | None = setting(None, "A terminal on a serial port.")
+    web: Web | None = setting(None, "The dashboard, the JSON API and the Prometheus metrics.")
 
 
 def read_device(document: Document) -> Device:

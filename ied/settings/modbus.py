@@ -1,0 +1,7 @@
+"""The device file's [modbus]."""
+
+from ied.settings.section import Section
+
+
+class Modbus(Section):
+    pass

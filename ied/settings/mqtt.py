@@ -1,0 +1,7 @@
+"""The device file's [mqtt]."""
+
+from ied.settings.section import Section
+
+
+class Mqtt(Section):
+    pass
