@@ -1,0 +1,1 @@
+"""One page for many relays, fed by an MQTT broker."""
