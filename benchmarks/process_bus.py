@@ -1,7 +1,8 @@
 """From the deciding Sampled Values frame to the GOOSE trip, as a ratio to a bare C echo in the same run.
 
 The relay and the echo each have a veth pair, the same priority and the same core. One sender on another core
-feeds them the same frames in turn, and the echo answers those on which the relay trips. It needs root.
+feeds them the same frames in turn. The echo answers as often as the relay trips and resets, half a period
+later, because a send warms the kernel's path for whoever sends next. It needs root.
 """
 
 import ctypes
@@ -30,7 +31,8 @@ from merging_unit import Unit
 from namespace import PEER, RELAY, NoNamespace, ip, own_network
 
 MARK = 1.25
-SECONDS, RATE, HZ = 20, 4800, 60
+SECONDS, RATE, HZ = 25, 4800, 60
+PERIOD, FAULT = 560, 120  # samples
 SETTINGS = Path(__file__).parents[1] / "config" / "feeder.toml"
 DEVICE = f"""format = 1
 unwired.52A = true
@@ -41,7 +43,11 @@ streams.bay = {{ sv_id = "MU01", appid = 0x4000 }}
 [goose]
 interface = "{RELAY}"
 ied_name = "BAY"
-publish.trip = {{ bits = ["50P"], appid = 1, quality = false, tagged = false }}
+[goose.publish.trip]
+bits = ["50P"]
+appid = 1
+quality = false
+min_interval = "1 s"  # no repeats, as the echo has none
 """
 ECHO, ECHO_PEER, ECHO_MARK = "echo0", "echo1", 18
 _TIMESTAMP_NS, _FORCE_BUFFER = 35, 33
@@ -62,14 +68,17 @@ def shots() -> tuple[np.ndarray, np.ndarray]:
     """Each frame twice, the second for the echo, and those that decide a trip, as replay finds them."""
     t = clock(SECONDS, RATE)
     phasors = np.outer(200 * POSITIVE, np.ones(len(t)))
-    phasors[0, (t > 1) & (np.arange(len(t)) % 480 < 120)] = 6000
+    phasors[0, (t > 1) & (t < SECONDS - 0.5) & (np.arange(len(t)) % PERIOD < FAULT)] = 6000
     currents, voltages = sines(phasors, t, HZ).round(3), sines(VOLTS * POSITIVE, t, HZ).round(2)
     summary = inject(Relay(Document.read(SETTINGS)), t, currents, voltages, {"52A": t >= 0})
-    deciding = np.round(np.array(edges(summary, "50P")) * RATE).astype(int)
+    deciding, resets = (
+        np.round(np.array(edges(summary, "50P", up)) * RATE).astype(int) for up in (True, False)
+    )
     rows, unit = np.vstack([currents, 0 * t, voltages, 0 * t]).T, Unit(rate=RATE)
     frames = np.array([np.frombuffer(unit.frame(n, [row]), np.uint8) for n, row in enumerate(rows)])
     frames = np.repeat(frames, 2, axis=0)
-    frames[2 * deciding + 1, ECHO_MARK] = 1
+    frames[2 * deciding + PERIOD + 1, ECHO_MARK] = 1
+    frames[2 * resets + PERIOD + 1, ECHO_MARK] = 2
     return frames, deciding
 
 
@@ -141,8 +150,8 @@ def measure(folder: str) -> tuple[np.ndarray, np.ndarray]:
             echo.terminate()
     states = [(time_ns, frame[-1]) for time_ns, frame in answers(listeners[0])]
     trips = [time_ns for (_, was), (time_ns, state) in pairwise(states) if state and not was]
-    echoes = [time_ns for time_ns, _ in answers(listeners[1])]
-    return delays(sent[2 * deciding], trips), delays(sent[2 * deciding + 1], echoes)
+    echoes = [time_ns for time_ns, frame in answers(listeners[1]) if frame[ECHO_MARK] == 1]
+    return delays(sent[2 * deciding], trips), delays(sent[2 * deciding + PERIOD + 1], echoes)
 
 
 def main() -> int:
