@@ -28,14 +28,14 @@ int main(void) {
     }
 }
 
-/* Sends frame n to socket n % 2, one each `step_ns`, and notes when on the clock of the kernel's stamps. */
-void play(const int *sockets, const unsigned char *frames, long size, long count, double step_ns, int64_t *sent) {
+/* Sends a frame each `step_ns`, and notes when on the clock of the kernel's stamps. */
+void play(int outlet, const unsigned char *frames, long size, long count, double step_ns, int64_t *sent) {
     int64_t start = now(CLOCK_MONOTONIC);
     for (long n = 0; n < count; n++) {
         int64_t due = start + (int64_t)(n * step_ns);
         struct timespec until = {due / 1000000000, due % 1000000000};
         clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, 0);
         sent[n] = now(CLOCK_REALTIME);
-        send(sockets[n % 2], frames + n * size, size, 0);
+        send(outlet, frames + n * size, size, 0);
     }
 }

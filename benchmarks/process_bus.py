@@ -1,12 +1,12 @@
 """From the deciding Sampled Values frame to the GOOSE trip, as a ratio to a bare C echo in the same run.
 
-The relay and the echo each have a veth pair, the same priority and the same core. One sender on another core
-feeds them the same frames in turn. The echo answers as often as the relay trips and resets, half a period
-later, because a send warms the kernel's path for whoever sends next. It needs root.
+The relay and the echo take turns on one core, at one priority, with the same frames from a sender on another
+core. The echo answers those on which the relay trips or resets. It needs root.
 """
 
 import ctypes
 import os
+import signal
 import socket
 import struct
 import subprocess
@@ -31,8 +31,8 @@ from merging_unit import Unit
 from namespace import PEER, RELAY, NoNamespace, ip, own_network
 
 MARK = 1.25
-SECONDS, RATE, HZ = 25, 4800, 60
-PERIOD, FAULT = 560, 120  # samples
+ROUNDS, SECONDS, RATE, HZ = 10, 2, 4800, 60
+PERIOD, FAULT = 400, 120  # samples
 SETTINGS = Path(__file__).parents[1] / "config" / "feeder.toml"
 DEVICE = f"""format = 1
 unwired.52A = true
@@ -60,15 +60,15 @@ def compile_ends(folder: str) -> tuple[ctypes.CDLL, Path]:
     subprocess.run([*compiler, "-shared", "-fPIC", "-o", library], check=True)
     subprocess.run([*compiler, "-o", echo], check=True)
     sender, pointer, long = ctypes.CDLL(str(library)), ctypes.c_void_p, ctypes.c_long
-    sender.play.argtypes = [pointer, pointer, long, long, ctypes.c_double, pointer]
+    sender.play.argtypes = [ctypes.c_int, pointer, long, long, ctypes.c_double, pointer]
     return sender, echo
 
 
-def shots() -> tuple[np.ndarray, np.ndarray]:
-    """Each frame twice, the second for the echo, and those that decide a trip, as replay finds them."""
+def shots() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The frames, the echo's marked copies, and those that decide a trip, as replay finds them."""
     t = clock(SECONDS, RATE)
     phasors = np.outer(200 * POSITIVE, np.ones(len(t)))
-    phasors[0, (t > 1) & (t < SECONDS - 0.5) & (np.arange(len(t)) % PERIOD < FAULT)] = 6000
+    phasors[0, (t > 0.5) & (np.arange(len(t)) % PERIOD < FAULT)] = 6000
     currents, voltages = sines(phasors, t, HZ).round(3), sines(VOLTS * POSITIVE, t, HZ).round(2)
     summary = inject(Relay(Document.read(SETTINGS)), t, currents, voltages, {"52A": t >= 0})
     deciding, resets = (
@@ -76,10 +76,9 @@ def shots() -> tuple[np.ndarray, np.ndarray]:
     )
     rows, unit = np.vstack([currents, 0 * t, voltages, 0 * t]).T, Unit(rate=RATE)
     frames = np.array([np.frombuffer(unit.frame(n, [row]), np.uint8) for n, row in enumerate(rows)])
-    frames = np.repeat(frames, 2, axis=0)
-    frames[2 * deciding + PERIOD + 1, ECHO_MARK] = 1
-    frames[2 * resets + PERIOD + 1, ECHO_MARK] = 2
-    return frames, deciding
+    marked = frames.copy()
+    marked[deciding, ECHO_MARK], marked[resets, ECHO_MARK] = 1, 2
+    return frames, marked, deciding
 
 
 def open_socket(interface: str, ethertype: int = 0) -> socket.socket:
@@ -123,14 +122,20 @@ def loop_of(pid: int) -> int:
 
 
 def measure(folder: str) -> tuple[np.ndarray, np.ndarray]:
-    (sender, program), (frames, deciding) = compile_ends(folder), shots()
+    (sender, program), (frames, marked, deciding) = compile_ends(folder), shots()
     ip("link", "add", ECHO, "up", "type", "veth", "peer", "name", ECHO_PEER)
     ip("link", "set", ECHO_PEER, "up")
     outlets = [open_socket(name) for name in (PEER, ECHO_PEER)]
     listeners = [open_socket(name, GOOSE) for name in (PEER, ECHO_PEER)]
-    sockets, sent = np.array([end.fileno() for end in outlets], np.intc), np.zeros(len(frames), np.int64)
+    sent = np.zeros((ROUNDS, 2, len(frames)), np.int64)
     device, cores = Path(folder, "device.toml"), sorted(os.sched_getaffinity(0))
     device.write_text(DEVICE)
+
+    def play(outlet: socket.socket, each: np.ndarray, times_ns: np.ndarray) -> None:
+        sender.play(
+            outlet.fileno(), each.ctypes.data, each.shape[1], len(each), 1e9 / RATE, times_ns.ctypes.data
+        )
+
     with (
         open_socket(ECHO, SAMPLED_VALUES) as echo_in,
         open_socket(ECHO) as echo_out,
@@ -142,16 +147,20 @@ def measure(folder: str) -> tuple[np.ndarray, np.ndarray]:
             time.sleep(2)  # the side process is starting
             for task, core in ((loop_of(relay.pid), cores[-1]), (echo.pid, cores[-1]), (0, cores[0])):
                 place(task, core)
-            count, size = frames.shape
-            sender.play(sockets.ctypes.data, frames.ctypes.data, size, count, 0.5e9 / RATE, sent.ctypes.data)
+            for turn in sent:
+                relay.send_signal(signal.SIGCONT)
+                play(outlets[0], frames, turn[0])
+                relay.send_signal(signal.SIGSTOP)  # or its ticks would go on beside the echo
+                play(outlets[1], marked, turn[1])
         finally:
             os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+            relay.send_signal(signal.SIGCONT)
             relay.terminate()
             echo.terminate()
     states = [(time_ns, frame[-1]) for time_ns, frame in answers(listeners[0])]
     trips = [time_ns for (_, was), (time_ns, state) in pairwise(states) if state and not was]
     echoes = [time_ns for time_ns, frame in answers(listeners[1]) if frame[ECHO_MARK] == 1]
-    return delays(sent[2 * deciding], trips), delays(sent[2 * deciding + PERIOD + 1], echoes)
+    return delays(sent[:, 0, deciding].ravel(), trips), delays(sent[:, 1, deciding].ravel(), echoes)
 
 
 def main() -> int:

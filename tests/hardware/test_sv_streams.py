@@ -341,3 +341,14 @@ def test_a_lone_stream_protects_through_the_loss_of_its_clock():
     heard = Heard(BAY.send(0, 0.2) + BAY.but(synch=0).send(0.2, 0.3))
     assert heard.known(0.1, 0.3) == ALL
     assert not heard.ever
+
+
+@pytest.mark.parametrize("unit", [BAY, FAST])
+def test_frames_that_are_cut_short_count_as_lost(unit):
+    random, arrivals = np.random.default_rng(3), unit.send(0, 0.3)
+    places = range(len(arrivals) // 2, len(arrivals) - 5, 6)
+    for k in places:
+        arrivals[k] = arrivals[k][0], arrivals[k][1][: random.integers(22, len(arrivals[k][1]))]
+    heard = Heard(arrivals, rate=unit.rate)
+    assert heard.counters["sv_malformed"] == heard.counters["sv_bridged"] / unit.asdus == len(places)
+    assert max(error(heard, unit)) < 0.1
