@@ -1,0 +1,6 @@
+"""The routes of the Events page."""
+
+from ied.telemetry.hub import Hub
+from ied.telemetry.web.routes import Routes
+
+routes: Routes[Hub] = Routes("Events")

@@ -1,0 +1,6 @@
+// The Test page.
+import { card } from "./helpers.js";
+
+export function start(main) {
+  main.append(card("Test"));
+}
