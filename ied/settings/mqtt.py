@@ -5,7 +5,7 @@ from contextlib import suppress
 from ipaddress import IPv6Address, ip_address
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from ied.settings.paths import LocalPath
 from ied.settings.section import KeyProblem, Section, amount, setting, suggest
@@ -13,7 +13,15 @@ from ied.settings.section import KeyProblem, Section, amount, setting, suggest
 _SCHEMES = {"mqtt": False, "tcp": False, "mqtts": True, "ssl": True, "tls": True}
 _URL = r"([a-z]+)://(?:\[([0-9a-f:.]+)\]|((?:[a-z0-9_-]{1,63}\.?){1,30}+))(?::([0-9]{1,5}))?/?"
 _SECRETS = "give username, and password_file or password_env"
-_Text = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f-\x9f]+$", max_length=200)]
+
+
+def _one_line(text: str) -> str:
+    if not (text and text.isprintable()):
+        raise ValueError("one line of text is needed here; write it, or remove the key")
+    return text
+
+
+_Text = Annotated[str, Field(max_length=200), AfterValidator(_one_line)]
 
 
 class Url(NamedTuple):
