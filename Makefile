@@ -3,6 +3,7 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 	$(shell $(name) -c 'import sys; sys.version_info >= (3, 11) and print(sys.executable)' 2>/dev/null)))
 BIN := .venv/bin
 FIRMWARE := $(shell find firmware_ext -name '*.pyx' -o -name '*.pxd')
+BENCHMARKS := loop reading memory lateness closed_loop network accuracy process_bus modbus fleet flood
 
 .PHONY: demo test test-kernel cross check benchmarks clean
 
@@ -10,7 +11,7 @@ demo: .venv/built
 	$(BIN)/ied demo
 
 test: .venv/built .venv/with-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 test-kernel: .venv/built .venv/with-test
 	$(BIN)/python tests/kernel/boot.py
@@ -21,12 +22,12 @@ cross: .venv/built
 check: .venv/built .venv/with-test .venv/with-check
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH=$(BIN):$$PATH cython-lint $(FIRMWARE)
+	PATH=$(BIN):$$PATH cython-lint $(FIRMWARE) $(wildcard tests/fuzz/*.pyx)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
 benchmarks: .venv/built .venv/with-test
-	for name in loop reading memory lateness closed_loop network accuracy; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	missed=0; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
 
 clean:
 	rm -rf .venv build *.egg-info

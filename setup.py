@@ -55,7 +55,8 @@ setup(
     packages=[*find_packages(include=["ied", "ied.*"]), "ied.config", "ied.systemd"],
     package_dir={"ied": "ied", "ied.config": "config", "ied.systemd": "systemd"},
     package_data={
-        "": ["*.pyi", "py.typed", "*.toml", "*.lark", "templates/*", "networks/*", "plans/*", "devices/*"],
+        "": ["*.pyi", "py.typed", "*.toml", "*.lark", "templates/*", "static/*"],
+        "ied.config": ["*.json", "networks/*", "plans/*", "devices/*"],
         "ied.systemd": ["*.service", "*.conf", "*.rules", "*.sysusers", "overlays/*"],
     },
     include_package_data=False,

@@ -73,7 +73,7 @@ def _values(kind: Any, notes: list[Any]) -> str:
     if typing.get_args(Equation)[1] in notes:
         return "equation"
     bounds = [
-        f"{word} {getattr(n, key):g}" for n in notes for key, word in _BOUNDS.items() if hasattr(n, key)
+        f"{word} {getattr(n, key):.10g}" for n in notes for key, word in _BOUNDS.items() if hasattr(n, key)
     ]
     if origin is Literal:
         name = ", ".join(f'`"{part}"`' for part in parts)
@@ -90,13 +90,18 @@ def _default(field: FieldInfo) -> str:
     return "" if field.default in (None, "", [], {}) else f"`{json.dumps(field.default)}`"
 
 
+def _sections(kind: Any) -> list[Any]:
+    return (
+        [kind] if _is_section(kind) else [each for part in typing.get_args(kind) for each in _sections(part)]
+    )
+
+
 def _rows(model: type[Section], prefix: str = "") -> Iterator[tuple[str, ...]]:
     for name, field in model.model_fields.items():
         values = _values(field.annotation, field.metadata).replace("table, each table, each text", "table")
         yield f"`{prefix}{name}`", values, _default(field), str(field.description)
         step = ".NAME." if typing.get_origin(field.annotation) is dict else "."
-        kinds: list[Any] = [field.annotation, *typing.get_args(field.annotation)]
-        for inner in filter(_is_section, kinds):
+        for inner in _sections(field.annotation):
             yield from _rows(inner, prefix + name + step)
 
 

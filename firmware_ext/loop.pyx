@@ -42,13 +42,17 @@ cdef class Loop:
         self.meter, self.ring, self.sample = meter, ring, sample
         self.scheme, self.keep = <PyObject*>scheme, [scheme]
 
-    cdef void tick(self, Source source) noexcept nogil:
+    cdef void tick(self, Source source, Switchboard board) noexcept nogil:
         if load(&self.has_offer):
             self.change_scheme()
         elif self.sample % SNAPSHOT == 0:
             self.ring.snapshot(self.sample, <Scheme>self.scheme)
         self.meter.update(&self.frame, self.sample, (<Scheme>self.scheme).v)
         (<Scheme>self.scheme).step(&self.frame)
+        if board is not None:  # before the bookkeeping, which a trip need not wait for
+            if self.taps != NULL:
+                board.taps = self.taps
+            board.send()
         self.ring.write(self.sample, &self.frame, <Scheme>self.scheme, source)
         self.sample += 1
 
@@ -68,7 +72,7 @@ cdef class Loop:
         cdef int64_t first = self.sample
         with nogil:
             while self.sample - first < count and source.read(&self.frame, self.sample):
-                self.tick(source)
+                self.tick(source, None)
                 if automate:
                     (<Scheme>self.scheme).automate(&self.frame)
         return self.sample - first
@@ -80,10 +84,7 @@ cdef class Loop:
                 source.read(&self.frame, self.sample)
                 self.frame.commands = take(&self.commands) if load(<int64_t*>&self.commands) else 0
                 self.ring.fetch_automation(&self.frame, (<Scheme>self.scheme).generation)
-                self.tick(source)
-                if self.taps != NULL:
-                    board.taps = self.taps
-                board.send()
+                self.tick(source, board)
 
     def stop(self):
         store(&self.stopping, 1)
