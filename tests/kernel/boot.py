@@ -1,4 +1,7 @@
-"""Boots a real kernel in QEMU, and runs on_kernel.py in it. Arguments go to pytest."""
+"""Boots a real kernel in QEMU, and runs on_kernel.py in it. Arguments go to pytest.
+
+The guest reads and caches the working tree, so do not edit it meanwhile.
+"""
 
 import compileall
 import os
@@ -85,7 +88,7 @@ def main():
         # The guest's clock counts instructions, so a busy host cannot make the loop late.
         command += ["-accel", "tcg", "-icount", "shift=0,sleep=off", "-cpu", "Nehalem", "-m", "2G"]
         command += ["-kernel", image / "vmlinuz", "-initrd", initramfs(image, shares, Path(scratch))]
-        command += ["-append", "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off"]
+        command += ["-append", "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off preempt=full"]
         command += ["-serial", "stdio", "-serial", f"file:{verdict}"]
         for n, path in enumerate(shares):
             folder = str(path).replace(",", ",,")

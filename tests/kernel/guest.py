@@ -60,6 +60,16 @@ def converter():
     (IIO / "trigger0/sampling_frequency").write_text("1000")
 
 
+def favour_converter():
+    """Puts its interrupt thread above the loop."""
+    [name] = [
+        path
+        for path in Path("/proc").glob("[0-9]*/comm")
+        if re.match(r"irq/\d+-.*(adc|iio)", path.read_text())
+    ]
+    os.sched_setscheduler(int(name.parent.name), os.SCHED_FIFO, os.sched_param(85))
+
+
 def iio(attribute):
     return (IIO / "iio:device0" / attribute).read_text().strip()
 

@@ -16,7 +16,7 @@ from ied.errors import InputError
 from ied.hardware.gpio_lines import claim
 from ied.settings.device import read_device
 from ied.settings.document import Document
-from kernel.guest import Chip, converter, iio, loop_stalled, watchdog, watchdog_bites
+from kernel.guest import Chip, converter, favour_converter, iio, loop_stalled, watchdog, watchdog_bites
 from live import LiveRelay, until
 
 COIL, LAMP, ALARM, BEAT, START, BLOCK = 3, 0, 6, 1, 5, 2
@@ -101,7 +101,8 @@ def trip(chip):
 
 class TestContacts:
     @pytest.fixture(scope="class")
-    def relay(self, chip, tmp_path_factory):
+    @classmethod
+    def relay(cls, chip, tmp_path_factory):
         chip.pull(COIL, True)
         assert (chip.level(COIL), chip.level(LAMP)) == (1, 0)  # both on
         watched = 'watchdog = "/dev/watchdog"\nwatchdog_timeout = "3 s"'
@@ -174,16 +175,21 @@ class TestConverter:
     """The second relay finds the buffer as the first one's crash has left it."""
 
     @pytest.fixture(scope="class", params=[2000, None], ids=["by rate", "by timestamp"])
-    def rate(self, request):
+    @classmethod
+    def rate(cls, request):
         return request.param
 
     @pytest.fixture(scope="class")
-    def relay(self, chip, rate, tmp_path_factory):
+    @classmethod
+    def relay(cls, chip, rate, tmp_path_factory):
         source = f'rate = "{rate} Hz"{DUMMY}' if rate else DUMMY
         converter()
         chip.forget()
         with running(tmp_path_factory.mktemp("relay"), SETTINGS, source) as relay:
             yield relay
+
+    def test_nothing_is_lost_at_start(self, relay):
+        assert relay.status()["counters"]["adc_gaps"] == 0
 
     def test_constants_are_decoded_and_raise_the_alarm(self, relay, chip):
         [stuck] = until(lambda: [text for text in relay.status()["alarms"] if text.startswith("adc_stuck")])
@@ -205,6 +211,7 @@ class TestConverter:
             time.sleep(1)
             return full
 
+        favour_converter()  # or the loop, as it catches up on this one core, keeps scans from being taken
         assert not fills(0.3)
         assert "samples_lost" not in relay.alarms
         assert fills(1.5)
