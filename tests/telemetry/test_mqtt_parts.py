@@ -2,6 +2,8 @@
 
 import asyncio
 import subprocess
+from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import pytest
 from aiomqtt import MqttError
@@ -15,6 +17,7 @@ from ied.records.store import Store
 from ied.settings.device import read_device
 from ied.settings.document import Document
 from ied.telemetry.mqtt import check
+from ied.telemetry.mqtt.bits import Bits
 from ied.telemetry.mqtt.commands import Nonces
 from ied.telemetry.mqtt.connection import Connection, explain
 from ied.telemetry.mqtt.events import read_bookmark, unsent
@@ -214,3 +217,23 @@ def test_what_is_left_to_send(tmp_path, last, expected):
 def test_a_damaged_bookmark_sends_everything_again(tmp_path, content):
     (tmp_path / "mqtt.json").write_bytes(content)
     assert read_bookmark(tmp_path / "mqtt.json") is None
+
+
+def test_a_long_outage_keeps_the_newest_changes_in_order_and_counts_the_rest():
+    now = SimpleNamespace(time=datetime(2030, 1, 1, tzinfo=UTC), synchronised=True, test=False, bits={})
+    changes, heard = [{"time": "2029", "bit": str(n)} for n in range(2100)], []
+    segment = SimpleNamespace(note=lambda _: None, set_note=lambda *_: None)
+    bits = Bits(SimpleNamespace(snapshot=lambda: now, changes=lambda _: (changes, 1), segment=segment))
+    bits.advance()
+
+    async def send(_, message):
+        heard.append(message)
+        if len(heard) == 1 or not message["changes"]:
+            raise MqttError("it hung up")
+        return True
+
+    for _ in range(2):
+        with pytest.raises(MqttError):
+            asyncio.run(bits.publish(SimpleNamespace(send=send), 0, 0))
+    assert [message["lost"] for message in heard[1:]] == [100, 0, 0, 0, 0]
+    assert [change for message in heard[1:] for change in message["changes"]] == changes[100:]
