@@ -15,7 +15,13 @@ from ied.deploy.unit import Unit
 from ied.service.system import PRIORITY
 
 INSTALL_AGAIN = "run: sudo ied install"
-_CAPABILITIES = {"CAP_DAC_OVERRIDE": 1, "CAP_NET_RAW": 13, "CAP_IPC_LOCK": 14, "CAP_SYS_NICE": 23}
+_CAPABILITIES = {
+    "CAP_DAC_OVERRIDE": 1,
+    "CAP_NET_BIND_SERVICE": 10,
+    "CAP_NET_RAW": 13,
+    "CAP_IPC_LOCK": 14,
+    "CAP_SYS_NICE": 23,
+}
 _LOCKED_BYTES = 1 << 30  # the limit counts all that is mapped, with the libraries and the threads' stacks
 
 

@@ -15,10 +15,11 @@ class Changes:
 
     def write(self, name: str, content: bytes, note: str = "") -> None:
         path = self.tree / name
-        if path.is_file() and path.read_bytes() == content:
+        if path.is_file() and not path.is_symlink() and path.read_bytes() == content:
             return
         partial = _beside(path)
-        partial.write_bytes(content)
+        with partial.open("xb") as file:  # never through a link: the service may own this folder
+            file.write(content)
         flush(partial)
         partial.replace(path)
         flush(path.parent)

@@ -10,6 +10,7 @@ from ied.deploy.converters import check_converter
 from ied.deploy.devices import Survey
 from ied.deploy.finding import Finding, failure, ok, split, warning
 from ied.deploy.layout import Tree, starter
+from ied.deploy.remote import check_protocols, check_remote
 from ied.errors import InputError
 from ied.firmware.io.clock import is_synchronised
 from ied.service.control import NotRunning, ask
@@ -48,6 +49,8 @@ def examine(settings: Path | None, device: Path | None, seconds: float, tree: Tr
     yield from kernel.check_kernel(tree)
     yield from check_limits(account)
     yield kernel.check_clock(is_synchronised(), supervision.require_clock)
+    if section and section.source.type in ("iio", "ad7606_spi"):
+        yield from kernel.check_slewing(tree)
     yield kernel.check_shared_memory(tree, account)
     if section:
         yield from _check_storage(tree, account, section)
@@ -55,6 +58,9 @@ def examine(settings: Path | None, device: Path | None, seconds: float, tree: Tr
         survey = Survey(tree, account, ours)
         yield from check_converter(survey, section)
         yield from survey.findings(section)
+        yield from check_remote(tree, account, section, settings)
+    if settings and device:
+        yield from check_protocols(Startup.load(settings, device))
     if ours and device:
         yield from _check_running(device, seconds, supervision.stall_after)
         return

@@ -5,9 +5,10 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from ied.deploy import boot, layout
+from ied.deploy import boot, grants, layout
 from ied.deploy.changes import Changes
 from ied.deploy.layout import Tree, shipped, starter
+from ied.deploy.remote import check_protocols
 from ied.deploy.unit import Unit
 from ied.errors import InputError
 from ied.service.startup import Startup
@@ -21,7 +22,6 @@ _FILES = {
     _SYSUSERS: "ied.sysusers",
     "/etc/udev/rules.d/90-ied.rules": "90-ied.rules",
 }
-_HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")  # from the service, by its sandbox
 _COMMANDS = (
     f"systemd-sysusers {_SYSUSERS}",
     "udevadm control --reload",
@@ -67,7 +67,7 @@ def _check_host() -> None:
     if sys.prefix == sys.base_prefix:
         raise InputError("the service needs a virtual environment of its own; use: sudo systemd/install")
     for path in (Path(sys.prefix), Path(sys.executable), Path(__file__)):
-        if any(path.resolve().is_relative_to(folder) for folder in _HIDDEN):
+        if any(path.resolve().is_relative_to(folder) for folder in layout.HIDDEN):
             raise InputError(f"the service could not see {path.resolve()}; use: sudo systemd/install")
 
 
@@ -86,16 +86,14 @@ def _install(changes: Changes, device_name: str | None, settings: Path | None, l
         changes.link(layout.ENABLED, layout.UNIT)
     for name, source in _FILES.items():
         changes.write(name, shipped(source).read_bytes())
-    if layout.interfaces(device):
-        changes.write(layout.PROCESS_BUS, shipped("process-bus.conf").read_bytes())
-    else:
-        changes.remove(layout.PROCESS_BUS)
+    grants.fit(changes, device)
     for name, content in overlays.items():
         changes.write(name, content)
     reboot = _configure_boot(changes, folder, device)
     changes.link(layout.CURRENT, tree.on_board(Path(sys.prefix).resolve()))
     changes.link("/usr/local/bin/ied", f"{layout.CURRENT}/bin/ied")
-    results = [changes.run(*command.split()) for command in _COMMANDS if live]
+    commands = [*_COMMANDS, *[f"systemd-tmpfiles --create {layout.TMPFILES}"] * grants.is_editable(device)]
+    results = [changes.run(*command.split()) for command in commands if live]
 
     if os.path.lexists(tree / layout.OWN_UNIT):
         changes.warnings.append(f"{layout.OWN_UNIT} hides the installed unit; remove it to use that")
@@ -141,6 +139,7 @@ def _place_own_files(changes: Changes, device: Path | None, settings: Path | Non
             message = message.replace(str(tree / name), str(given))
         raise InputError(f"{message}\nNothing was installed.") from None
     changes.warnings += startup.relay.warnings + startup.warnings
+    changes.warnings += (f"{each.text}; {each.cure}" for each in check_protocols(startup))
     return startup.device
 
 

@@ -1,6 +1,7 @@
 """Checks of the kernel, the clock and the disks."""
 
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,7 @@ from ied.deploy.finding import Finding, failure, ok, split, warning
 from ied.deploy.layout import STATE, Tree
 
 _SHARED_BYTES, _LEAST_BYTES, _AMPLE_BYTES = 50e6, 50e6, 500e6
+_MOST_SLEW_PPM = 100
 
 
 def check_kernel(tree: Tree) -> Iterator[Finding]:
@@ -40,6 +42,22 @@ def check_clock(synchronised: bool, required: bool) -> Finding:
         return ok("clock", "the clock is synchronised")
     text = "the clock is not synchronised, so the times of events may be wrong"
     return (failure if required else warning)("clock", text, "run chrony, systemd-timesyncd or linuxptp")
+
+
+def check_slewing(tree: Tree) -> Iterator[Finding]:
+    """A converter's samples are timed by the monotonic clock, whose rate a time daemon changes."""
+    advice = f"maxslewrate {_MOST_SLEW_PPM}"
+    if main := tree.glob("/etc/chrony/chrony.conf") + tree.glob("/etc/chrony.conf"):
+        text = "\n".join(map(tree.read, tree.glob("/etc/chrony/conf.d/*.conf") + main[:1]))
+        rates = re.findall(r"^[ \t]*maxslewrate[ \t]+(\d+\.?\d*)\s*$", text, re.M | re.I)
+        if rates and float(rates[-1]) <= _MOST_SLEW_PPM:
+            yield ok("slewing", f"chrony slews the clock by at most {rates[-1]} ppm")
+        else:
+            text = "chrony may slew the clock fast enough to move the measured frequency"
+            yield warning("slewing", text, f"end {main[0]} with: {advice}")
+    elif tree.glob("/etc/systemd/system/*.wants/systemd-timesyncd.service"):
+        text = "systemd-timesyncd slews the clock with no limit to set, which moves the measured frequency"
+        yield warning("slewing", text, f"install chrony, and set {advice}")
 
 
 def check_shared_memory(tree: Tree, account: Account) -> Finding:

@@ -8,6 +8,7 @@ from ied.settings.device import Device
 
 USER = "ied"
 SETTINGS = "/etc/ied/settings.toml"
+EDITABLE = "/etc/ied/editable/settings.toml"  # SETTINGS links here while the dashboard can change them
 EXAMPLE = "/etc/ied/example-settings.toml"
 DEVICE = "/etc/ied/device.toml"
 STATE = "/var/lib/ied"
@@ -17,6 +18,11 @@ UNIT = "/usr/local/lib/systemd/system/ied.service"
 OWN_UNIT = "/etc/systemd/system/ied.service"
 ENABLED = "/etc/systemd/system/multi-user.target.wants/ied.service"
 PROCESS_BUS = f"{UNIT}.d/10-process-bus.conf"  # numbered, so that the user's drop-ins come later
+SERIAL = f"{UNIT}.d/20-serial.conf"
+LOW_PORTS = f"{UNIT}.d/30-low-ports.conf"
+EDITING = f"{UNIT}.d/40-editing.conf"
+TMPFILES = "/etc/tmpfiles.d/ied.conf"
+HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")  # from the service, by its sandbox
 
 
 @dataclass(frozen=True)

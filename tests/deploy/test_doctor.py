@@ -34,6 +34,7 @@ FIT = {
     "proc/sys/kernel/sched_rt_runtime_us": "-1",
     "proc/sys/kernel/sched_rt_period_us": "1000000",
     "sys/devices/system/cpu/cpufreq/policy0/scaling_governor": "performance",
+    "etc/chrony/chrony.conf": "makestep 1 3\nmaxslewrate 100\n",
     "sys/class/net/eth1/operstate": "up",
     "sys/class/watchdog/watchdog0/state": "inactive",
     f"{ADC}/name": "ads131e08",
@@ -81,8 +82,8 @@ def board(tmp_path, monkeypatch):
 def test_a_fit_board_passes_every_check_and_is_left_as_it_was(board):
     before = contents(board.root)
     assert board.complaints() == []
-    checks = "files service kernel throttling governor priority memory_lock clock shared_memory storage "
-    checks += "capabilities converter gpio network watchdog relay"
+    checks = "files service kernel throttling governor priority memory_lock clock slewing shared_memory "
+    checks += "storage capabilities converter gpio network watchdog relay"
     assert [each.check for each in board.findings()] == checks.split()
     assert contents(board.root) == before
 
@@ -99,6 +100,8 @@ def test_a_fit_board_passes_every_check_and_is_left_as_it_was(board):
             "warning",
             "perf",
         ),
+        ("etc/chrony/chrony.conf", "# maxslewrate 100", "slewing", "warning", "maxslewrate 100"),
+        ("etc/chrony/chrony.conf", "maxslewrate 100\nmaxslewrate 1000", "slewing", "warning", "rate 100"),
         (OVERRIDE, "[Service]\nLimitRTPRIO=80", "priority", "failure", "LimitRTPRIO=81"),
         (OVERRIDE, "[Service]\nLimitMEMLOCK = 8M", "memory_lock", "warning", "infinity"),
         (OVERRIDE, "[Service]\nAmbientCapabilities=", "capabilities", "failure", "ied install"),
