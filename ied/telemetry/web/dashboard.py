@@ -9,7 +9,7 @@ from ied.telemetry.web.routes import Call, Routes
 from ied.telemetry.web.sessions import Sessions
 from ied.telemetry.web.site import serve_site
 
-MODULES = ("common", "live", "events", "settings", "testing")  # each has `routes`
+MODULES = ("common", "live", "trends", "controls", "metrics", "events", "settings", "testing")
 PAGES = ("/", "/events", "/settings", "/test")
 pages: Routes[Hub] = Routes("Pages")
 

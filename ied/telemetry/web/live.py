@@ -9,15 +9,18 @@ from typing import Any
 
 from aiohttp import web
 
-from ied.service.revisions import fingerprint
+from ied.settings.wiring import SAMPLES_PER_CYCLE
 from ied.telemetry.hub import Hub
 from ied.telemetry.snapshot import Snapshot
-from ied.telemetry.web.routes import Call, Problem, Routes, to_json
+from ied.telemetry.web import answers
+from ied.telemetry.web.layout import layout_of
+from ied.telemetry.web.routes import Call, Problem, Routes, json_response, to_json
 from ied.telemetry.web.site import SITE
 
 PERIOD_S = 0.25
 MOST_STREAMS, MOST_STREAMS_FROM_ONE = 48, 32
 STREAM_STALL_S = 10
+CYCLES = 5
 routes: Routes[Hub] = Routes("Live")
 _streams: Counter[str | None] = Counter()
 
@@ -28,7 +31,7 @@ def _values(snapshot: Snapshot) -> dict[str, Any]:
         "clock_synchronised": snapshot.synchronised,
         "fresh": snapshot.fresh,
         "test": snapshot.test,
-        "settings": fingerprint(snapshot.relay.document.text),
+        "settings": layout_of(snapshot.relay)["settings"],
         "reference": snapshot.reference,
         "status": snapshot.status,
         "bits": snapshot.bits,
@@ -36,16 +39,71 @@ def _values(snapshot: Snapshot) -> dict[str, Any]:
     }
 
 
+def tick() -> int:
+    """A key for answers that are made once a period, for all clients."""
+    return int(time.monotonic() / PERIOD_S)
+
+
+@lru_cache(maxsize=1)
+def _serialised(snapshot: Snapshot) -> bytes:
+    return to_json(_values(snapshot))
+
+
 @lru_cache(maxsize=1)
 def _message(hub: Hub, tick: int) -> bytes:
-    """Made once a period, for all clients."""
-    return b"data: " + to_json(_values(hub.snapshot()) | {"sent_s": round(tick * PERIOD_S, 2)}) + b"\n\n"
+    return b'data: {"sent_s":%.2f,%s\n\n' % (tick * PERIOD_S, _serialised(hub.snapshot())[1:])
 
 
-@routes.get("/api/live")
+@lru_cache(maxsize=1)
+def _waveforms(hub: Hub, _tick: int) -> bytes:
+    snapshot = hub.snapshot()
+    channels = {
+        name: [None if x is None or not snapshot.fresh else round(x, 3) for x in samples]
+        for name, samples in hub.waveforms(CYCLES * SAMPLES_PER_CYCLE).items()
+    }
+    return to_json({"rate_hz": snapshot.relay.settings.rate, "test": snapshot.test, "channels": channels})
+
+
+@routes.get("/api/status", answer=answers.Status)
+async def status(call: Call[Hub]) -> object:
+    """Health, alarms, targets and counters."""
+    return call.hub.snapshot().status
+
+
+@routes.get("/api/points", answer=answers.Points)
+async def points(call: Call[Hub]) -> object:
+    """The name, unit and meaning of every bit and quantity."""
+    snapshot = call.hub.snapshot()
+    return {
+        "settings": layout_of(snapshot.relay)["settings"],
+        "points": [
+            {
+                "name": point.name,
+                "kind": "bit" if point.is_bit else "phasor" if point.is_phasor else "number",
+                "unit": point.unit,
+                "description": point.description,
+            }
+            for point in snapshot.points
+        ],
+    }
+
+
+@routes.get("/api/layout")
+async def layout(call: Call[Hub]) -> object:
+    """The sets, breakers and lamps that the Live page draws. Its form may change."""
+    return layout_of(call.hub.snapshot().relay)
+
+
+@routes.get("/api/live", answer=answers.Live)
 async def live(call: Call[Hub]) -> object:
     """Every bit and quantity, as they stood on one sample."""
-    return _values(call.hub.snapshot())
+    return json_response(_serialised(call.hub.snapshot()))
+
+
+@routes.get("/api/waveforms", answer=answers.Waveforms)
+async def waveforms(call: Call[Hub]) -> object:
+    """The newest five cycles of each channel."""
+    return json_response(_waveforms(call.hub, tick()))
 
 
 @routes.get("/api/stream", produces="text/event-stream", at_once=MOST_STREAMS)
@@ -68,10 +126,10 @@ async def stream(call: Call[Hub]) -> object:
             while request.transport and logged_in():
                 if not request.transport.get_write_buffer_size():
                     site.connections.allow(request, STREAM_STALL_S)
-                    await response.write(_message(call.hub, int(time.monotonic() / PERIOD_S)))
+                    await response.write(_message(call.hub, tick()))
                 await asyncio.sleep(PERIOD_S - time.monotonic() % PERIOD_S + 0.002)
     finally:
-        _streams.subtract([request.remote])
+        _streams[request.remote] -= 1
         if not _streams[request.remote]:
             del _streams[request.remote]
     return response

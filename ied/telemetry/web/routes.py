@@ -21,7 +21,7 @@ checked, and refusals logged. It returns something for JSON (NaN becomes null) o
 {"error": text}. A header that it sets itself, such as another Content-Security-Policy, is kept.
 A GET must change nothing. `routes.background`, if set, runs as long as the server does.
 
-Files in static/ are served by name. The page /NAME calls `start(main)` of static/NAME.js: see static/shell.js.
+Files in static/ are served by name. The page /NAME is static/NAME.js: see static/shell.js.
 
 Another server needs no hub: `site.serve_site` takes any object as `call.hub`.
 """

@@ -91,6 +91,7 @@ function receive(now) {
   heardAt = performance.now();
   setText(part("relay-name"), now.status.name);
   const test = now.status.test_mode;
+  document.body.classList.toggle("testing", Boolean(test || now.test));
   part("test-banner").hidden = !(test || now.test);
   const effect = test?.outputs_blocked ? "its contacts are blocked" : "injections operate its contacts";
   const more = test ? `; ${effect}. It ends in ${Math.ceil(test.ends_in_s / 60)} min.` : ".";
