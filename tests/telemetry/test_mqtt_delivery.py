@@ -210,6 +210,7 @@ def test_a_second_relay_with_the_same_name_stands_by_and_both_alarm(relay, broke
         until(lambda: not has_alarm(second, "mqtt_duplicate"))
         second.stop(signal.SIGKILL)
         assert client.wait("ied/Feeder 2/status", lambda status: not status["online"])["reason"] == "lost"
+        until(lambda: not second.home.exists())  # its side process tidies up
     finally:
         second.close()
     assert {(each["run"], each["online"]) for each in client.on(STATUS)} == {(status["run"], True)}

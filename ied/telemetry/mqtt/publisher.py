@@ -7,6 +7,7 @@ import random
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from aiomqtt import MqttError, Will
@@ -29,6 +30,13 @@ RETRY_S = (0.5, 5)  # doubling from the one to the other
 SETTLE_S = 2  # for subscribers to come back to a restarted broker before the backlog goes out
 FAREWELL_S = 0.5
 log = logging.getLogger(__name__)
+
+
+def _is_alive(pid: int) -> bool:
+    """A dying process loses its command line before its pipes close, and its pid only later."""
+    with suppress(OSError):
+        return bool(Path(f"/proc/{pid}/cmdline").read_bytes())
+    return False
 
 
 class Publisher:
@@ -75,7 +83,7 @@ class Publisher:
         try:
             await self._serve(link)
         except asyncio.CancelledError:
-            reason = "stopped" if os.getppid() == self._parent else "lost"  # a crash is no clean stop
+            reason = "stopped" if _is_alive(self._parent) else "lost"  # a crash is no clean stop
             with suppress(MqttError, TimeoutError, asyncio.CancelledError):
                 async with asyncio.timeout(FAREWELL_S):
                     await link.send("status", self._naming.offline(reason), retain=True)
