@@ -25,9 +25,9 @@ def fleet(
     from ied.fleet.serving import forget_relay, serve  # so that `ied --help` loads no web server
     from ied.fleet.settings import read_fleet
 
-    settings, document = read_fleet(source, listen, storage)
+    settings, blame = read_fleet(source, listen, storage)
     for name in forget or ():
         forget_relay(settings, name)
         out.print(printable(f"{name} is off the page until it speaks again. Its events are kept."))
     if not forget:
-        serve(settings, document)
+        serve(settings, blame)

@@ -14,29 +14,31 @@ from ied.errors import InputError
 FORMAT = 1
 EVENTS_KEPT = 1000  # for each relay and kind, so that nothing else can push a trip out
 KINDS = ("test", "other", "trip")  # the order in which records make room
+RECORD_STATES = ("waiting", "kept", "missing", "dropped")
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS identity (client TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS relays (
-    topic TEXT PRIMARY KEY, status TEXT, heard REAL, forgotten INTEGER NOT NULL DEFAULT 0);
+    name TEXT PRIMARY KEY, status TEXT, heard REAL, upto TEXT, forgotten INTEGER NOT NULL);
 CREATE TABLE IF NOT EXISTS events (
-    number INTEGER PRIMARY KEY AUTOINCREMENT, topic TEXT NOT NULL, id INTEGER NOT NULL, time TEXT NOT NULL,
+    number INTEGER PRIMARY KEY AUTOINCREMENT, relay TEXT NOT NULL, id INTEGER NOT NULL, time TEXT NOT NULL,
     received REAL NOT NULL, kind INTEGER NOT NULL, words TEXT NOT NULL, summary TEXT NOT NULL,
     record TEXT NOT NULL DEFAULT 'waiting', problem TEXT, bytes INTEGER NOT NULL DEFAULT 0,
-    UNIQUE (topic, id, time));
+    UNIQUE (relay, id, time));
 CREATE INDEX IF NOT EXISTS in_time ON events (time, number);
-CREATE INDEX IF NOT EXISTS of_relay ON events (topic, kind, number);
-CREATE INDEX IF NOT EXISTS by_record ON events (record, kind, number, topic, bytes);
+CREATE INDEX IF NOT EXISTS of_relay ON events (relay, kind, number);
+CREATE INDEX IF NOT EXISTS by_record ON events (record, kind, number, bytes);
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
-_SHOWN = "SELECT number, topic, received, record, problem, summary FROM events"
+_SHOWN = "SELECT number, relay, received, record, problem, summary FROM events"
 
 
 class Known(NamedTuple):
-    topic: str
+    name: str
     status: str | None
     heard: float | None
+    upto: str | None
     forgotten: bool
 
 
@@ -91,22 +93,22 @@ class FleetStore:
     def relays(self) -> list[Known]:
         return [Known(*row) for row in self._database.execute("SELECT * FROM relays")]
 
-    def save_relays(self, relays: Iterable[tuple[str, str | None, float | None]]) -> None:
-        """(topic, status, heard). A relay that is forgotten stays so."""
-        query = """INSERT INTO relays VALUES (?, ?, ?, 0)
-            ON CONFLICT DO UPDATE SET status = excluded.status, heard = excluded.heard"""
+    def save_relays(self, relays: Iterable[Known]) -> None:
+        """It leaves `forgotten` alone, which another process may just have set."""
+        query = """INSERT INTO relays VALUES (?, ?, ?, ?, ?) ON CONFLICT (name)
+            DO UPDATE SET status = excluded.status, heard = excluded.heard, upto = excluded.upto"""
         with self._database as database:
             database.executemany(query, relays)
 
-    def set_forgotten(self, topic: str, forgotten: bool) -> None:
+    def set_forgotten(self, name: str, forgotten: bool) -> None:
         with self._database as database:
-            database.execute("UPDATE relays SET forgotten = ? WHERE topic = ?", (forgotten, topic))
+            database.execute("UPDATE relays SET forgotten = ? WHERE name = ?", (forgotten, name))
 
-    def add_event(self, topic: str, summary: dict[str, Any], words: str) -> bool:
+    def add_event(self, relay: str, summary: dict[str, Any], words: str) -> bool:
         """False for one that is stored already. Ids alone repeat once a relay's storage is replaced."""
         kind = KINDS.index("test" if summary["test"] else "trip" if summary["tripped"] else "other")
         row = (
-            topic,
+            relay,
             summary["id"],
             summary["time"],
             time.time(),
@@ -114,23 +116,26 @@ class FleetStore:
             words.casefold(),
             json.dumps(summary),
         )
-        if self._one("SELECT 1 FROM events WHERE topic = ? AND id = ? AND time = ?", *row[:3]):
+        if self._one("SELECT 1 FROM events WHERE relay = ? AND id = ? AND time = ?", *row[:3]):
             return False
-        add = "INSERT INTO events (topic, id, time, received, kind, words, summary) VALUES (?,?,?,?,?,?,?)"
-        surplus = "SELECT number FROM events WHERE topic = ? AND kind = ? ORDER BY 1 DESC LIMIT 1 OFFSET ?"
+        add = "INSERT INTO events (relay, id, time, received, kind, words, summary) VALUES (?,?,?,?,?,?,?)"
+        surplus = "SELECT number FROM events WHERE relay = ? AND kind = ? ORDER BY 1 DESC LIMIT 1 OFFSET ?"
         with self._database as database:
             database.execute(add, row)
-            if number := self._one(surplus, topic, kind, EVENTS_KEPT):
+            if number := self._one(surplus, relay, kind, EVENTS_KEPT):
                 database.execute("DELETE FROM events WHERE number = ?", (number,))
                 self.archive(number).unlink(missing_ok=True)
         return True
 
     def events(
-        self, count: int, search: str = "", trips: bool = False, before: int | None = None
+        self, count: int, search: str, relay: str | None, trips: bool, before: int | None
     ) -> list[dict[str, Any]]:
         """Newest first, by the relays' clocks. `before` is the number of the event to go on from."""
-        words = search.casefold().split()
-        tests, values = ["instr(words, ?)"] * len(words), list[object](words)
+        phrases = [phrase.strip() for phrase in search.casefold().split(",") if phrase.strip()]
+        tests, values = ["instr(words, ?)"] * len(phrases), list[object](phrases)
+        if relay is not None:
+            tests.append("relay = ?")
+            values.append(relay)
         if trips:
             tests.append(f"+kind = {KINDS.index('trip')}")
         if before is not None:
@@ -146,10 +151,11 @@ class FleetStore:
     def archive(self, number: int) -> Path:
         return self.directory / "records" / f"{number:d}.zip"
 
-    def waiting(self) -> Iterator[tuple[int, str]]:
-        """(number, topic) of each record still to fetch: trips first, and the newest first."""
-        query = "SELECT number, topic FROM events WHERE record = 'waiting' ORDER BY kind DESC, number DESC"
-        return self._database.execute(query)
+    def waiting(self, relay: str) -> dict[str, Any] | None:
+        """The event whose record is to be fetched next: trips first, and the newest first."""
+        query = f"{_SHOWN} WHERE relay = ? AND +record = 'waiting' ORDER BY kind DESC, number DESC LIMIT 1"
+        row = self._database.execute(query, (relay,)).fetchone()
+        return _event(*row) if row else None
 
     def set_record(self, number: int, state: str, problem: str | None = None, size: int = 0) -> None:
         query = "UPDATE events SET record = ?, problem = ?, bytes = ? WHERE number = ?"
@@ -157,6 +163,14 @@ class FleetStore:
             exists = database.execute(query, (state, problem, size, number)).rowcount
         if state != "kept" or not exists:
             self.archive(number).unlink(missing_ok=True)
+
+    def tidy(self, limit: int) -> None:
+        """At the start: missing records get another try, and the limit may have been lowered."""
+        self.make_room(limit)
+        for partial in self.archive(0).parent.glob("*.part"):
+            partial.unlink()
+        with self._database as database:
+            database.execute("UPDATE events SET record = 'waiting', problem = NULL WHERE record = 'missing'")
 
     def record_bytes(self) -> int:
         return int(self._one("SELECT total(bytes) FROM events WHERE record = 'kept'"))
@@ -174,7 +188,7 @@ class FleetStore:
 
 
 def _event(
-    number: int, topic: str, received: float, record: str, problem: str | None, summary: str
+    number: int, relay: str, received: float, record: str, problem: str | None, summary: str
 ) -> dict[str, Any]:
-    kept = {"number": number, "topic": topic, "received": received, "record": record, "problem": problem}
+    kept = {"number": number, "relay": relay, "received": received, "record": record, "problem": problem}
     return dict(json.loads(summary)) | kept
