@@ -198,6 +198,9 @@ def _keys(table: dict[str, Any], above: Key = ()) -> Iterator[Key]:
 
 
 def _short(text: str) -> str:
+    """Errors reach the log, so a password that was typed into the file is hidden."""
+    text = re.sub(r"(?<=://).*@", "...@", text[:2000])
+    text = re.sub(r"(?i)(\bpass(?:word|wd)?\s*[=:]).*", r'\1 "..."', text)
     text = "".join(c if c.isprintable() else " " if c == "\t" else ascii(c)[1:-1] for c in text[:120])
     return text if len(text) < 120 else text[:100] + "..."
 

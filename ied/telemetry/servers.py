@@ -39,7 +39,9 @@ async def serve_all(segment: Segment) -> None:
         return
     hub = import_module("ied.telemetry.hub").Hub(segment, device, document)
     await hub.ready()
-    await asyncio.gather(*(_keep(name, hub) for name in names))
+    async with asyncio.TaskGroup() as tasks:
+        for name in names:
+            tasks.create_task(_keep(name, hub))
 
 
 async def _keep(name: str, hub: Any) -> None:

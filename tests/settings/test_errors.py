@@ -210,3 +210,12 @@ TOKENS = (
 def test_any_equation_loads_or_is_refused(tokens):
     text = " ".join(tokens) + ")" * ("".join(tokens).count("(") - tokens.count(")"))
     loads_or_is_refused(SETTINGS.replace("[logic]", f'[logic]\nX = "{text}"'), Relay)
+
+
+@pytest.mark.parametrize(
+    "line", ["[mqtt]\nurl = mqtt://a:s3cret@b", "[mqtt]\npassword = s3cret", 'mqtt = "mqtt://a:s3cret@b"']
+)
+def test_an_error_does_not_repeat_a_password(line):
+    with pytest.raises(InputError, match="device:") as error:
+        read_device(Document(f'format = 1\nsource.type = "testset"\n{line}\n', "device"))
+    assert "s3cret" not in str(error.value)
