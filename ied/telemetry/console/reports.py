@@ -125,10 +125,10 @@ def operable(now: Snapshot) -> list[str]:
 
 
 def _leaves(table: dict[str, Any], above: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str, Any]]:
-    yield from ((above, key, value) for key, value in table.items() if not isinstance(value, dict))
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _leaves(value, (*above, key))
+    tables = {key: value for key, value in table.items() if value and isinstance(value, dict)}
+    yield from ((above, key, value) for key, value in table.items() if key not in tables)
+    for key, value in tables.items():
+        yield from _leaves(value, (*above, key))
 
 
 def settings(now: Snapshot, word: str | None) -> Iterator[str]:

@@ -42,7 +42,8 @@ _PROMPTS = {"operator": "=>", "engineer": "=>>"}
 _HELP = (
     *(f"{word[:3]} {more:<14}{text}" for word, (more, text) in COMMANDS.items()),
     "",
-    "* Needs an operator's login. Ctrl-X stops a listing, and Ctrl-S and Ctrl-Q pause and resume it.",
+    "* Needs an operator's login.",
+    "Ctrl-X stops a listing, and Ctrl-S and Ctrl-Q pause and resume it.",
 )
 
 

@@ -31,7 +31,7 @@ class Terminal:
             await self.line.write("".join(f"{row}\r\n" for row in fold(text)).encode())
 
     async def ask(self, prompt: str, secret: bool = False) -> str:
-        """Noise shows as "?" and stays in the line, so that it cannot turn one command into another."""
+        """Noise shows as "?" and stays in the line, so that a garbled command is refused and not guessed."""
         await self.line.write("\r\n".join(fold(prompt)).encode() + b" ")
         typed, spoiled = bytearray(), False
         while (key := await self._key()) != CR:
