@@ -41,8 +41,8 @@ PointName = Annotated[str, AfterValidator(str.strip)]
 
 class Register(Section):
     point: PointName = setting(..., "Any name that `ied points` lists, except a command.")
-    type: Literal["float32", "int16", "uint16", "int32", "uint32"] = setting(
-        "float32", "The 32-bit types take two registers, high word first."
+    type: Literal["float32", "int16", "uint16", "int32", "uint32"] | None = setting(
+        None, "Without it: float32, or uint32 for a time, id or counter. 32 bits take two registers."
     )
     scale: Annotated[float, Field(ge=1e-9, le=1e9)] = setting(
         1, "What a count of 1 stands for, in the point's own unit: 1000 turns V into kV."
@@ -96,7 +96,7 @@ class Modbus(Section):
     def _check_own(self, table: str) -> None:
         room, taken = OWN[table], dict[int, str]()
         for key, value in getattr(self, table).items():
-            width = 1 if table == "coil" or (table == "holding" and value.type.endswith("16")) else 2
+            width = 1 if table == "coil" or (table == "holding" and value.type in ("int16", "uint16")) else 2
             used = range(int(key), int(key) + width) if re.fullmatch("[0-9]{1,6}", key) else [-1]
             if any(address not in room for address in used):
                 message = (

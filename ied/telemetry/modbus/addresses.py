@@ -66,6 +66,7 @@ ALARMS = (
     "goose_mismatch", "gpio_failed", "rotation", "trip_circuit", "loop_late", "loop_stalled", "clock_lost",
     "disk_full", "storage_failed", "side_process", "events_lost", "retained_damaged", "retained_dropped",
     "self_test", "modbus_failed", "modbus_port", "modbus_map", "mqtt_failed", "console_failed", "web_failed",
+    "stream_mismatch", "mqtt_lost", "mqtt_refused", "mqtt_duplicate",
 )  # fmt: skip
 ELEMENTS = Pool(2_000, 3_000, 12)
 ELEMENT_PAGE = ("", ".pickup", ".target", ".A", ".B", ".C")

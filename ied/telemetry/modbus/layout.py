@@ -172,5 +172,6 @@ class Layout:
                     self.problems.append(
                         f"{document.place(('modbus', table, key))}: the relay has no such {what}; {cure}"
                     )
-                    entry = Entry(name, table, 0, kind, None, "not in these settings", lambda _: None)
+                    entry = Entry(name, table, 0, "bit", None, "not in these settings", lambda _: None)
+                kind = kind or ("uint32" if entry.type == "uint32" else "float32")  # floats round times
                 yield replace(entry, name=name, table=table, address=int(key), type=kind, scale=scale)

@@ -113,10 +113,10 @@ async def _attend(image: Image, line: Line, descriptor: int) -> None:
             sent = _FRAMER.encode(answer, unit, 0)
             with contextlib.suppress(BlockingIOError):
                 os.write(descriptor, sent)
-            part = await _past_echo(descriptor, sent, len(sent) * character_s + LATENCY_S)
+            part = await past_echo(descriptor, sent, len(sent) * character_s + LATENCY_S)
 
 
-async def _past_echo(descriptor: int, sent: bytes, wait_s: float) -> bytes:
+async def past_echo(descriptor: int, sent: bytes, wait_s: float) -> bytes:
     """Some two-wire adapters hear themselves, and the answer to a write is that same write."""
     heard = b""
     while heard != sent and sent.startswith(heard) and (part := await _receive(descriptor, wait_s)):
