@@ -129,3 +129,35 @@ def running(folder, settings=None, **options):
         pytest.skip("the service needs a writable /dev/shm")
     with contextlib.closing(LiveRelay(folder)) as relay:
         yield start_dashboard(relay, settings, **options)
+
+
+MARKUP = '<img src=x> "A" \\ & <b>B</b>'
+FEEDER = f"""\
+format = 1
+name = '{MARKUP}'
+system.frequency = "50 Hz"
+currents.feeder = {{ channels = ["IA", "IB", '<i>"C"</i>'], ratio = "600:5" }}
+voltages.bus = {{ channels = ["VA", "VB", "VC"], ratio = "13800:120" }}
+inputs.52A = {{}}
+elements.50P = {{ type = "overcurrent", measure = "phase", pickup = "2 kA pri" }}
+elements.CB = {{ type = "breaker", trip = "TRIP", closed = "52A", remote = "TRUE" }}
+logic.TRIP = "50P"
+outputs = {{ TRIP_COIL = "CB", CLOSE_COIL = "CB.close" }}
+groups.low.elements.50P.pickup = "100 A pri"
+"""
+_LOAD = """\
+format = 1
+settings = "relay.toml"
+[tests.load]
+breakers.CB = { trip = "OUT.TRIP_COIL", close = "OUT.CLOSE_COIL", a_contact = "52A" }
+prefault = { lasts = "1 s", currents = "200 A pri @ -30 deg", voltages = "8 kV pri @ 0 deg" }
+states.load.lasts = "1 s"
+expect = ["TRIP never rises"]
+"""
+
+
+def loaded_feeder(folder, **options):
+    """200 A at -30 deg and 8 kV to ground, behind a breaker that obeys. In group `low` that is a fault."""
+    (folder / "relay.toml").write_text(FEEDER)
+    (folder / "plan.toml").write_text(_LOAD)
+    return running(folder, source='type = "testset"\nplan = "plan.toml"', **options)

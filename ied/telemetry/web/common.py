@@ -8,6 +8,7 @@ from aiohttp import web
 from pydantic import Field
 
 from ied.telemetry.roles import Actor
+from ied.telemetry.web.connections import MOST_CONNECTIONS
 from ied.telemetry.web.openapi import describe
 from ied.telemetry.web.routes import Call, Input, Problem, Routes, json_response
 from ied.telemetry.web.site import SITE
@@ -52,7 +53,7 @@ async def session(call: Call[Any]) -> object:
     return _session(call, call.actor)
 
 
-@routes.post("/api/login", role=None, body=Login, answer=Session, at_once=64)
+@routes.post("/api/login", role=None, body=Login, answer=Session, at_once=MOST_CONNECTIONS)
 async def login(call: Call[Any]) -> object:
     """Log in, and get a session cookie."""
     sessions = call.request.app[SITE].sessions

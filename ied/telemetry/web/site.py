@@ -168,8 +168,9 @@ async def _body(route: Route, request: web.Request) -> BaseModel | bytes | None:
         raise Problem(415, f"the body must be JSON; send it with Content-Type: {JSON}")
     content = bytearray()
     try:
-        while chunk := await asyncio.wait_for(request.content.readany(), BODY_SILENCE_S):
-            content += chunk
+        while not request.content.at_eof():
+            async with asyncio.timeout(BODY_SILENCE_S):
+                content += await request.content.readany()
             if len(content) > route.limit:
                 raise too_big
     except TimeoutError:

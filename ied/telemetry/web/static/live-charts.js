@@ -19,7 +19,7 @@ function chart(box, series, unit, range, ticks) {
   const step = roundStep((high - low) / Math.max(2, Math.floor(height / em / 2.6)));
   low = Math.floor(low / step) * step;
   high = Math.ceil(high / step) * step;
-  const left = 4.6 * em, top = 0.6 * em, bottom = height - 1.5 * em, right = width - 1.5 * em;
+  const left = 4.6 * em, top = 0.9 * em, bottom = height - 1.8 * em, right = width - 2.3 * em;
   const x = (n) => (left + (n / (series[0].values.length - 1)) * (right - left)).toFixed(1);
   const y = (value) => (bottom - ((value - low) / (high - low)) * (bottom - top)).toFixed(1);
   const levels = Array.from({ length: Math.round((high - low) / step) + 1 }, (_, n) => low + n * step);
@@ -31,7 +31,7 @@ function chart(box, series, unit, range, ticks) {
       levels.map((level) => svg("line", { x1: left, x2: right, y1: y(level), y2: y(level) })),
       ticks.map(([n]) => svg("line", { x1: x(n), x2: x(n), y1: top, y2: bottom }))),
     levels.map((level) => svg("text", { x: left - em / 2, y: y(level), class: "level" }, short(level))),
-    ticks.map(([n, label]) => svg("text", { x: x(n), y: height - em / 2 }, label)),
+    ticks.map(([n, label]) => svg("text", { x: x(n), y: height - 0.6 * em }, label)),
     series.map((each) => svg("path", { d: trace(each.values), "data-name": each.name, style: { stroke: each.colour } }))));
 }
 

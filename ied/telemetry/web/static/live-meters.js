@@ -24,20 +24,23 @@ export function meters(layout) {
     })));
   }
   const phasorsOf = (set) => set.points.filter((p) => p.group !== "power").map((p) => ({ ...p, phasor: true }));
+  const powersOf = (set) => set.points.filter((p) => p.group === "power")
+    .map((p) => ({ ...p, current: set.points.find((each) => each.role === "I1").name }));
   const node = card("Meters", el("div", { class: "blocks" },
     layout.currents.map((set) => [
       block(`${set.name} current`, phasorsOf(set)),
-      block(`${set.name} power`, set.points.filter((point) => point.group === "power")),
+      block(`${set.name} power`, powersOf(set)),
     ]),
     layout.voltages.map((set) => block(`${set.name} voltage`, phasorsOf(set))),
     block("Frequency", [{ name: layout.frequency, unit: "Hz" }])),
-  el("p", { class: "muted small" }, "Primary values. A dash is a value in doubt, or an angle too small to measure."));
+  el("p", { class: "muted small" }, "Primary values. A dash is a value in doubt, or too small to have an angle."));
   node.classList.add("meters");
   return {
     node,
     show(live) {
       for (const { point, value, angle } of cells) {
-        setText(value, quantity(live?.readings[point.name].value, point.unit));
+        const noise = point.role === "PF" && live?.readings[point.current].angle_deg == null; // no current to speak of
+        setText(value, quantity(noise ? null : live?.readings[point.name].value, point.unit));
         setText(angle, degrees(live?.readings[point.name].angle_deg));
       }
     },

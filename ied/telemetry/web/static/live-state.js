@@ -69,8 +69,8 @@ export function alarms() {
 }
 
 export function targets(layout) {
+  const trip = lamp("TRIP", "a trip, or a target of one", "trip");
   const groups = [
-    lamps(["TRIP"], () => "a trip stands", "trip"),
     lamps(Object.keys(layout.targets), (name) => `${layout.targets[name]} target`, "trip", (name) => `${name}.target`),
     lamps(layout.lockouts, () => "lockout", "lockout"),
   ];
@@ -82,9 +82,11 @@ export function targets(layout) {
     if (await confirmed("Reset lockout?", text, "Reset")) control("reset", {}, "The relay is reset.");
   }
   return {
-    node: card("Targets", el("ul", { class: "lamps" }, groups.map((each) => each.nodes)),
+    node: card("Targets", el("ul", { class: "lamps" }, trip.node, groups.map((each) => each.nodes)),
       el("div", { class: "row" }, reset, unlock, group)),
     show(live) {
+      // A trip is over in a few cycles, so the lamp holds with the targets.
+      trip.show(live?.status.targets.length > 0 || live?.bits.TRIP);
       for (const each of groups) each.show(live);
       for (const button of [reset, unlock]) bar(button, barred(live));
       unlock.hidden = !live?.status.lockouts.length;

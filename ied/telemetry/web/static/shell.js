@@ -88,7 +88,7 @@ function receive(now) {
   const delay = performance.now() - now.sent_s * 1000;
   leastDelay = Math.min(leastDelay + 0.1, delay);
   if (delay - leastDelay > SILENCE_MS) return;
-  heardAt = performance.now();
+  heardAt = performance.now() - (delay - leastDelay);
   setText(part("relay-name"), now.status.name);
   const test = now.status.test_mode;
   document.body.classList.toggle("testing", Boolean(test || now.test));
