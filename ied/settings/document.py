@@ -82,7 +82,7 @@ class Document:
             if "integer string" in cause:
                 raise InputError(f"{self.source}: {_HUGE}") from None
             raise InputError(
-                f"{self.source}:{number}: {_short(line)}: {_explain(line[:300], cause)}"
+                f"{self.source}:{number}: {_short(line)}: {_explain(_without_secrets(line)[:300], cause)}"
             ) from None
         level: list[Any] = [data]
         for _ in range(MAX_DEPTH):
@@ -197,10 +197,14 @@ def _keys(table: dict[str, Any], above: Key = ()) -> Iterator[Key]:
             yield from _keys(value, (*above, name))
 
 
-def _short(text: str) -> str:
+def _without_secrets(text: str) -> str:
     """Errors reach the log, so a password that was typed into the file is hidden."""
     text = re.sub(r"(?<=://).*@", "...@", text[:2000])
-    text = re.sub(r"(?i)(\bpass(?:word|wd)?\s*[=:]).*", r'\1 "..."', text)
+    return re.sub(r"(?i)(\bpass(?:word|wd)?\s*[=:]).*", r"\1 ...", text)
+
+
+def _short(text: str) -> str:
+    text = _without_secrets(text)
     text = "".join(c if c.isprintable() else " " if c == "\t" else ascii(c)[1:-1] for c in text[:120])
     return text if len(text) < 120 else text[:100] + "..."
 
