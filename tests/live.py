@@ -101,11 +101,15 @@ class LiveRelay:
         with contextlib.suppress(ProcessLookupError):
             os.kill(pid, signal.SIGKILL)
 
+    def loop_thread(self):
+        return next(
+            task for task in Path(f"/proc/{self.process.pid}/task").iterdir() if _name(task) == "ied-loop"
+        )
+
     @contextlib.contextmanager
     def loop_stalled(self):
         """Stop the loop's thread alone, as a debugger would."""
-        tasks = Path(f"/proc/{self.process.pid}/task").iterdir()
-        (thread,) = (int(task.name) for task in tasks if _name(task) == "ied-loop")
+        thread = int(self.loop_thread().name)
         ptrace, seize, interrupt, detach, any_child = ctypes.CDLL(None).ptrace, 0x4206, 0x4207, 17, 1 << 30
         if ptrace(seize, thread, None, None):
             pytest.skip("needs permission to trace a child")

@@ -30,6 +30,7 @@ cdef class Resampler:
         self.states = <uint8_t*>PyMem_Calloc(HISTORY * contacts + 1, 1)
         if self.values == NULL or self.quality == NULL or self.states == NULL:
             raise MemoryError
+        memset(self.values, 0, HISTORY * self.count * sizeof(double))  # so the loop meets no page fault
 
     def __dealloc__(self):
         PyMem_Free(self.values)

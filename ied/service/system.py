@@ -4,12 +4,15 @@ import contextlib
 import ctypes
 import logging
 import os
+import re
 import socket
 from pathlib import Path
 from typing import Any
 
 PRIORITY = 80  # the loop's; its guard runs one above
-_MCL_CURRENT = 1
+_MCL_CURRENT, _MCL_ONFAULT = 1, 4
+_MAPPING = re.compile(r"^(\w+)-(\w+) r\S+ \S+ \S+ \S+ *(.*)$", re.MULTILINE)
+_LOOPS_FILES = re.compile(r"/ied/firmware/|/(libc|libm|ld)[.-]|^\[heap]")
 log = logging.getLogger(__name__)
 
 
@@ -36,12 +39,18 @@ def name_thread(name: str) -> None:
 
 
 def lock_memory() -> str | None:
-    """What is mapped now, which is all that the loop touches."""
-    if ctypes.CDLL(None, use_errno=True).mlockall(_MCL_CURRENT):
+    """What is in use now stays in memory, and what the loop may come to use is brought in."""
+    libc = ctypes.CDLL(None, use_errno=True)
+    if libc.mlockall(_MCL_CURRENT | _MCL_ONFAULT):
         return (
             f"memory is not locked ({os.strerror(ctypes.get_errno())}), so swapping can delay a trip; "
             "use the systemd unit, or allow it with ulimit -l unlimited"
         )
+    for start, end, path in _MAPPING.findall(Path("/proc/self/maps").read_text(errors="replace")):
+        size = int(end, 16) - int(start, 16)
+        # Idle stacks and numpy's BLAS would otherwise take 70 MB.
+        if _LOOPS_FILES.search(path) or (not path and size < 8 << 20):
+            libc.mlock(ctypes.c_void_p(int(start, 16)), ctypes.c_size_t(size))
     return None
 
 

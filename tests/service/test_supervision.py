@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import socket
 import time
 from types import SimpleNamespace
@@ -44,6 +45,21 @@ def test_systemd_is_fed_through_a_dead_source_but_not_through_a_stalled_loop(rel
             time.sleep(1)
             assert b"WATCHDOG=1" not in drain(systemd) and not relay.status()["protecting"]
         until(lambda: b"WATCHDOG=1" in drain(systemd))
+
+
+def test_all_of_the_firmware_is_in_memory_before_a_fault_needs_it(relay):
+    if not relay.start(SETTINGS, fault(1, 9, 9))["memory_locked"]:
+        pytest.skip("needs permission to lock memory")
+    loop = relay.loop_thread()
+
+    def resident(name):
+        """Of the firmware's mappings, the kilobytes of one kind."""
+        blocks = re.split(r"\n(?=\w+-)", (loop / "smaps").read_text())
+        return sum(
+            int(re.search(rf"\n{name}: *(\d+)", each)[1]) for each in blocks if "/ied/firmware/" in each
+        )
+
+    assert resident("Rss") == resident("Size") > 0
 
 
 def board(folder):
