@@ -12,8 +12,9 @@ import openapi_spec_validator
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from dashboard import MARKUP, basic, loaded_feeder, start_dashboard
+from dashboard import MARKUP, PASSWORD, basic, loaded_feeder, start_dashboard
 from ied.records.comtrade import write_record
+from ied.telemetry.users import Users
 from ied.telemetry.web.dashboard import TABLES
 from ied.telemetry.web.live import MOST_STREAMS_FROM_ONE
 from live import fault, until
@@ -84,6 +85,17 @@ def test_streams_run_up_to_their_limit(site):
         assert json.loads(one)["sent_s"] < json.loads(two)["sent_s"]
         assert json.loads(two)["status"]["name"] == MARKUP
     assert any("streams" in entry["reason"] for entry in site.refusals())
+
+
+def test_a_stream_ends_with_its_user(site):
+    users = Users(site.relay.folder / "state")
+    users.add("leaver", "viewer", PASSWORD)
+    with contextlib.closing(site.connect()) as connection:
+        connection.request("GET", "/api/stream", headers=basic("leaver"))
+        stream = connection.getresponse()
+        assert stream.readline().startswith(b"data: ")
+        users.remove("leaver")
+        until(lambda: not stream.readline())
 
 
 @pytest.mark.parametrize(("user", "status"), [(None, 401), ("viewer", 403)])

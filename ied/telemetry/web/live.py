@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import socket
 import time
 from collections import Counter
 from functools import lru_cache
@@ -123,6 +124,8 @@ async def stream(call: Call[Hub]) -> object:
     try:
         with contextlib.suppress(ConnectionError):
             await response.prepare(request)
+            if client := request.get_extra_info("socket"):  # or the kernel would queue minutes of old news
+                client.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 32768)
             while request.transport and logged_in():
                 if not request.transport.get_write_buffer_size():
                     site.connections.allow(request, STREAM_STALL_S)

@@ -36,7 +36,7 @@ function breaker({ name, operable }) {
     busy = true;
     const selection = await control("select", { argument });
     if (selection) {
-      const text = `${name} of ${relay} is selected. Confirm within ${selection.ends_in_s} s.`;
+      const text = `${name} of ${relay} is selected. Confirm within ${selection.ends_in_s}\u00a0s.`;
       const answer = confirmed(`${label} ${name}?`, text, `Confirm ${verb}`);
       question = document.querySelector("dialog:last-of-type");
       const timer = setTimeout(() => question?.close(), selection.ends_in_s * 1000 - 500);
@@ -51,7 +51,7 @@ function breaker({ name, operable }) {
 
   function hindrance(live) {
     if (!live) return "";
-    if (live.test) return "Test mode";
+    if (live.test) return "Test mode: the real position may differ";
     const remote = live.bits[`${name}.remote`];
     return operable && !remote ? (remote === false ? "Switch at local" : "Local/remote in doubt") : "";
   }

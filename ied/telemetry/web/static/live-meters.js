@@ -20,7 +20,8 @@ export function meters(layout) {
       const value = el("td", { class: "number value" }), angle = el("td", { class: "number muted angle" });
       cells.push({ point, value, angle });
       const mark = point.group === "phase" && el("i", { class: "mark", style: { background: colourOf(point.role) } });
-      return el("tr", { "data-point": point.name }, el("th", { scope: "row" }, mark, point.name), value, point.phasor && angle);
+      const label = point.name.endsWith(`.${point.role}`) ? point.role : point.name; // the caption names the set
+      return el("tr", { "data-point": point.name }, el("th", { scope: "row" }, mark, label), value, point.phasor && angle);
     })));
   }
   const phasorsOf = (set) => set.points.filter((p) => p.group !== "power").map((p) => ({ ...p, phasor: true }));
