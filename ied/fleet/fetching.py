@@ -20,6 +20,7 @@ from ied.telemetry.mqtt.connection import Connection, Denied
 
 AT_ONCE = 8
 ANSWER_S, TURN_S, LONGEST_PAUSE_S = 15, 600, 300
+LULL_S, LONGEST_YIELD_S = 0.05, 2
 TRIES, PAGES_A_TURN = 3, 50
 Ask = Callable[[dict[str, Any]], Awaitable[dict[str, Any]]]
 
@@ -44,11 +45,19 @@ class Fetcher:
         while True:
             member = await self._fleet.work.get()
             try:
+                await self._lull()
                 if member.is_up:
                     await self._turn(line, member)
             finally:
                 member.queued = False
             self._fleet.offer(member)
+
+    async def _lull(self) -> None:
+        """The events of a burst come before its records."""
+        for _ in range(round(LONGEST_YIELD_S / LULL_S)):
+            if time.monotonic() > self._fleet.event_at + LULL_S:
+                return
+            await asyncio.sleep(LULL_S)
 
     async def _turn(self, line: Connection, member: Member) -> None:
         last = member.status and member.status.last_event

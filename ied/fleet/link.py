@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import sqlite3
+from typing import Any
 
 import aiomqtt
 
@@ -16,6 +17,15 @@ SESSION_S = 7 * 86_400
 PACKET_BYTES = 2_000_000  # the broker keeps back what is larger
 RETRY_S = 1
 log = logging.getLogger(__name__)
+
+
+class _Line(Connection):
+    def __init__(self, login: Login, **options: Any) -> None:
+        super().__init__(login, most_bytes=PACKET_BYTES, most_waiting=100, **options)
+        # With Mosquitto's default of 20 in flight, a burst overflows its queue. And 2.0.11 loses one
+        # of those places for good with each message that it keeps back as too large.
+        assert self._properties
+        self._properties.ReceiveMaximum = 65_535
 
 
 async def follow(fleet: Fleet, login: Login, record_limit: int) -> None:
@@ -46,12 +56,11 @@ async def _session(fleet: Fleet, login: Login, fetcher: Fetcher) -> None:
         def put_nowait(self, message: aiomqtt.Message) -> None:
             fleet.take(message.topic.value, message.payload, message.retain)
 
-    name, limits = fleet.store.client(), {"most_bytes": PACKET_BYTES, "most_waiting": 100}
-    session = {"session_s": SESSION_S, "clean_start": False, "queue_type": Intake}
+    name = fleet.store.client()
     # Records have a connection of their own, so that no trip waits behind one.
     async with (
-        Connection(login, identifier=f"{name}-records", **limits) as asking,
-        Connection(login, identifier=name, **limits, **session) as feed,  # type: ignore[arg-type]
+        _Line(login, identifier=f"{name}-records") as asking,
+        _Line(login, identifier=name, session_s=SESSION_S, clean_start=False, queue_type=Intake) as feed,
         asyncio.TaskGroup() as tasks,
     ):
         await feed.listen(topics.every("events"))

@@ -112,6 +112,7 @@ class Selection(Input):
     search: str = Field("", max_length=300, description="Phrases, apart by commas, that must all occur.")
     relay: str | None = Field(None, max_length=200, description="Only the relay with this name.")
     trips: bool = Field(False, description="Only trips, and no tests.")
+    arrival: bool = Field(False, description="In the order of arrival, and not by the relays' clocks.")
     before: int | None = Field(None, ge=1, lt=2**53, description="Go on from the event with this `number`.")
 
 

@@ -128,9 +128,15 @@ class FleetStore:
         return True
 
     def events(
-        self, count: int, search: str, relay: str | None, trips: bool, before: int | None
+        self,
+        count: int,
+        search: str = "",
+        relay: str | None = None,
+        trips: bool = False,
+        arrival: bool = False,
+        before: int | None = None,
     ) -> list[dict[str, Any]]:
-        """Newest first, by the relays' clocks. `before` is the number of the event to go on from."""
+        """Newest first, by the relays' clocks or by `arrival`; those past the event numbered `before`."""
         phrases = [phrase.strip() for phrase in search.casefold().split(",") if phrase.strip()]
         tests, values = ["instr(words, ?)"] * len(phrases), list[object](phrases)
         if relay is not None:
@@ -138,10 +144,11 @@ class FleetStore:
             values.append(relay)
         if trips:
             tests.append(f"+kind = {KINDS.index('trip')}")
+        keys = ["number"] if arrival else ["time", "number"]
         if before is not None:
-            tests.append("(time, number) < (SELECT time, number FROM events WHERE number = ?)")
+            tests.append(f"({', '.join(keys)}) < (SELECT {', '.join(keys)} FROM events WHERE number = ?)")
             values.append(before)
-        query = f"{_SHOWN} WHERE {' AND '.join(tests) or 1} ORDER BY time DESC, number DESC LIMIT ?"
+        query = f"{_SHOWN} WHERE {' AND '.join(tests) or 1} ORDER BY {' DESC, '.join(keys)} DESC LIMIT ?"
         return [_event(*row) for row in self._database.execute(query, (*values, count))]
 
     def event(self, number: int) -> dict[str, Any] | None:

@@ -2,7 +2,7 @@
 import { api, el, quantity, setText, utc } from "/static/helpers.js";
 import { badge, filter, keptList, onFilter, part, relayName } from "./lists.js";
 
-const PAGE = 100;
+const PAGE = 100, OPTIONS = ["trips", "arrival"];
 const RECORDS = { waiting: "Record waits", missing: "No record", dropped: "Record dropped" };
 const WHY = { waiting: "It is fetched when the relay answers", dropped: "The storage limit was reached" };
 let starts = [], shown = [], revision = null, drawn = null, busy = false;
@@ -38,7 +38,8 @@ function build(event) {
 const draw = keptList(part("event-list"), build);
 
 function query() {
-  const asked = new URLSearchParams({ count: PAGE + 1, search: filter.search, trips: part("trips").checked });
+  const asked = new URLSearchParams({ count: PAGE + 1, search: filter.search });
+  for (const option of OPTIONS) asked.set(option, part(option).checked);
   if (filter.relay !== null) asked.set("relay", filter.relay);
   if (starts.length) asked.set("before", starts.at(-1));
   return String(asked);
@@ -53,8 +54,8 @@ export async function refreshEvents(newest = revision) {
   try {
     const { events } = await api(`/api/events?${asked}`, undefined, { seconds: 20 });
     draw((shown = events.slice(0, PAGE)));
-    part("older").disabled = events.length <= PAGE;
-    part("newer").disabled = !starts.length;
+    part("older").hidden = events.length <= PAGE;
+    part("newer").hidden = !starts.length;
     const narrowed = filter.search || filter.relay !== null || part("trips").checked || starts.length;
     say(events.length ? "" : narrowed ? "No event matches." : "No event has been stored yet.");
     drawn = wanted;
@@ -78,6 +79,6 @@ function turn(to) {
 }
 
 onFilter(() => (starts = []));
-part("trips").addEventListener("change", () => turn([]));
+for (const option of OPTIONS) part(option).addEventListener("change", () => turn([]));
 part("newer").addEventListener("click", () => turn(starts.slice(0, -1)));
 part("older").addEventListener("click", () => shown.length && turn([...new Set([...starts, shown.at(-1).number])]));

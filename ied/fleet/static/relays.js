@@ -79,8 +79,8 @@ export function showRelays(fleet, stale = false) {
   const phrases = filter.search.toLowerCase().split(",").map((phrase) => phrase.trim());
   const shown = relays.filter((relay) => matches(relay, phrases));
   draw(shown);
-  const clocks = shown.some((relay) => relay.clock_synchronised === false) ? "* clock not synchronised · " : "";
-  setText(part("shown"), clocks + (shown.length < relays.length ? `${shown.length} of ` : "") + relays.length);
+  const clocks = shown.some((relay) => relay.clock_synchronised === false) ? " · * marks an unsynchronised clock" : "";
+  setText(part("shown"), `${shown.length} of ${relays.length}${clocks}`);
   part("no-relays").hidden = shown.length > 0;
   setText(part("no-relays"), relays.length ? "No relay matches."
     : "No relay has been heard yet. Give each an [mqtt] section with this broker's URL.");
