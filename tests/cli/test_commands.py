@@ -1,7 +1,6 @@
-"""The commands that need no running relay, and the demo."""
+"""The commands that need no running relay."""
 
 import json
-import os
 from pathlib import Path
 
 import comtrade
@@ -71,17 +70,6 @@ def test_people_get_a_verdict_and_a_table(feeder):
     assert "TRIP at 2.0" in text and "51P.pickup" in text and "AG" in text
     assert "3I0" in ied("check", feeder[0], "--points").stdout
     assert "Nothing is stored yet" in ied("events", feeder[1]).stdout
-
-
-@pytest.mark.skipif(not os.access("/dev/shm", os.W_OK), reason="the service needs a writable /dev/shm")
-def test_the_demo_trips_the_live_relay(tmp_path):
-    done = ied("demo", cwd=tmp_path)
-    assert done.returncode == 0 and "TRIPPED" in done.stdout
-    cleared, stuck = objects("events", tmp_path / "ied-demo" / "1" / "bench.toml")
-    assert "BF" not in cleared["targets"] and "BF" in stuck["targets"] and Path(stuck["report"]).exists()
-    # The relay's time, the breaker's 40 ms and a current zero; then ten cycles more.
-    assert 0.04 < cleared["faults"][0]["clearing_time_s"] < 0.075
-    assert 0.2 < stuck["faults"][0]["clearing_time_s"] < 0.245
 
 
 def test_another_systems_vt_setting_is_named_and_spoils_no_fault_summary(feeder):

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
@@ -27,11 +28,6 @@ _REPORT_POLICY = (
 )
 _STARTS: dict[str, Any] = {"role": "engineer", "at_once": 2, "seconds": BEGIN_S + 30}
 routes: Routes[Hub] = Routes("Test")
-
-
-class Mode(Input):
-    on: bool
-    lasts: str | None = Field(None, max_length=40, description='Like "30 min". The default is 15 min.')
 
 
 class Fault(Input):
@@ -69,6 +65,13 @@ def _test_mode(hub: Hub) -> dict[str, Any]:
     return hub.snapshot().status["test_mode"] or {}
 
 
+async def _wait(done: Callable[[], object], seconds: float) -> None:
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            while not done():
+                await asyncio.sleep(0.05)
+
+
 async def _keep(hub: Hub) -> None:
     """No job outlives the server."""
     try:
@@ -81,24 +84,12 @@ async def _keep(hub: Hub) -> None:
 routes.background = _keep
 
 
-@routes.post("/api/test/mode", role="engineer", body=Mode)
-async def mode(call: Call[Hub]) -> object:
-    """Enter or leave test mode. In it the relay does not protect, and its contacts are blocked."""
-    hub, on = call.hub, call.body.on
-    try:
-        answer = await hub.control(call.actor, "test-mode", "on" if on else "off", lasts=call.body.lasts)
-    except InputError as error:
-        raise InputError(str(error).replace("--for", "lasts")) from None
-    with contextlib.suppress(TimeoutError):  # so that an injection may follow at once
-        async with asyncio.timeout(5):
-            while bool(_test_mode(hub).get("outputs_blocked")) != on:
-                await asyncio.sleep(0.05)
-    return {"test_mode": answer["test_mode"]}
-
-
 async def _start(call: Call[Hub], kind: str, deed: str, request: dict[str, Any]) -> object:
     hub, who, bench = call.hub, call.actor.who, _bench(call.hub)
-    newest = await hub.stored(lambda store: store.events(last=1)) if kind != "commission" else []
+    newest = []
+    if kind != "commission":
+        await _wait(lambda: _test_mode(hub).get("outputs_blocked"), 1)  # the status lags the control
+        newest = await hub.stored(lambda store: store.events(last=1))
     problem = None
     if bench.job and bench.job.state == "running":
         problem = f"a test by {bench.job.who.user} is running; wait for it, or stop it"
@@ -125,7 +116,10 @@ async def _start(call: Call[Hub], kind: str, deed: str, request: dict[str, Any])
 
 @routes.post("/api/test/fault", body=Fault, **_STARTS)
 async def fault(call: Call[Hub]) -> object:
-    """Start to inject a fault. It needs test mode; /api/test/job follows it."""
+    """Start to inject a fault. /api/test/job follows it.
+
+    It needs test mode: see /api/control/test-mode.
+    """
     form = call.body.model_dump()
     deed = "inject " + ", ".join(f"{key} {value}" for key, value in form.items() if value)
     return await _start(call, "fault", deed, {"device": call.hub.document.source, "form": form})
@@ -153,10 +147,9 @@ async def stop(call: Call[Hub]) -> object:
         raise Problem(409, "no test is running, so there is none to stop")
     hub.audit.write(call.actor.who, f"stop {job.kind}")
     await job.stop()
-    with contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(5):
-            while job.kind != "commission" and _test_mode(hub).get("injecting"):
-                await asyncio.sleep(0.05)
+    if job.kind != "commission":
+        await asyncio.sleep(0.5)  # a shot may have begun since the last status
+        await _wait(lambda: not _test_mode(hub).get("injecting"), 6)
     return job.about()
 
 

@@ -44,17 +44,19 @@ def _check(new: Relay, segment: Segment, found: dict[str, list[str]]) -> None:
         f"{name} is in force and would be lost; keep its name, or first reset it or switch the group"
         for name in new.would_lose(extract(segment.values(generation), old.block.retained))
     ]
-    if misfit := _misfit(new, segment.device()):
-        # Only a fault that these settings bring may bar them. With a restart the device file can change too.
-        is_new = not found["restart"] and misfit != _misfit(old, segment.device())
+    misfit, warnings = _fit(new, segment.device())
+    # Only what these settings bring counts against them. With a restart the device file can change too.
+    known, known_warnings = _fit(old, segment.device()) if misfit or warnings else (None, [])
+    found["warnings"] += [each for each in warnings if each not in known_warnings]
+    if misfit:
+        is_new = not found["restart"] and misfit != known
         found["errors" if is_new else "warnings"].append(f"the device file does not fit: {misfit}")
 
 
-def _misfit(relay: Relay, document: Document) -> str | None:
+def _fit(relay: Relay, document: Document) -> tuple[str | None, list[str]]:
+    """The error and the warnings that `ied check` would give for the device file."""
     try:
         device = read_device(document)
-        Equipment(relay, device, document)
-        check_all(relay, device, document)
+        return None, Equipment(relay, device, document).warnings + check_all(relay, device, document)
     except InputError as error:
-        return str(error)
-    return None
+        return str(error), []

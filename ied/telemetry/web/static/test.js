@@ -35,7 +35,7 @@ const sets = el("label", { hidden: true }, "Current set", inputs.currents);
 const problems = Object.fromEntries(["mode", "fault", "plan", "commission"].map((name) => [name, el("div", { role: "alert" })]));
 const buttons = {
   enter: el("button", { class: "danger", onclick: enter }, "Enter test mode…"),
-  leave: el("button", { class: "primary", onclick: () => send("mode", { on: false }) }, "Leave test mode"),
+  leave: el("button", { class: "primary", onclick: () => send("mode", { argument: "off" }) }, "Leave test mode"),
   fault: el("button", { class: "primary" }, "Inject fault"),
   plan: el("button", { class: "primary", onclick: () => send("plan", { text: plan.box.value }) }, "Inject plan"),
   commission: el("button", { class: "primary", onclick: () => send("commission", {}) }, "Run commissioning"),
@@ -53,10 +53,10 @@ async function send(what, body) {
   starting = true;
   showButtons();
   try {
-    await api(`/api/test/${what}`, body, { seconds: 100 });
+    await api(what === "mode" ? "/api/control/test-mode" : `/api/test/${what}`, body, { seconds: 100 });
     if (what !== "mode") job.node.scrollIntoView({ block: "nearest" });
   } catch (error) {
-    fill(problems[what], error.message.split("\n").map((text) => {
+    fill(problems[what], error.message.replaceAll("--for ", "").split("\n").map((text) => {
       const [, line, message] = text.match(/^plan:(\d+): (.*)/) ?? [];
       return plan.message("bad", { line: line && Number(line), message: message ?? sentence(text) });
     }));
@@ -70,11 +70,12 @@ async function enter() {
   const warning = [
     el("p", { class: "note bad" }, "In test mode the relay does not protect. It will not trip for a real fault."),
     el("p", {}, `Be sure that other protection covers the circuit. The contacts stay blocked, and test mode ends by itself after ${lasts.value}.`)];
-  if (await confirmed("Take the relay out of service?", warning, "Enter test mode")) send("mode", { on: true, lasts: lasts.value });
+  if (await confirmed("Take the relay out of service?", warning, "Enter test mode")) send("mode", { argument: "on", lasts: lasts.value });
 }
 
 function showButtons() {
   const test = live?.status.test_mode, barred = !may("engineer") || starting;
+  setText(buttons.enter, test?.outputs_blocked ? "Renew test mode…" : "Enter test mode…");
   buttons.enter.disabled = barred || !live;
   buttons.leave.disabled = barred || (Boolean(live) && !test);
   buttons.commission.disabled = barred || running;
