@@ -1,4 +1,4 @@
-"""The event report: one HTML file that needs no network."""
+"""The event report: one HTML file that needs no network. The dashboard shows the same viewer."""
 
 import base64
 from datetime import UTC, datetime, timedelta
@@ -8,6 +8,7 @@ from typing import Any
 
 import jinja2
 import numpy as np
+from numpy.typing import NDArray
 
 from ied.records.cycles import CYCLE, cycle_lengths
 from ied.records.trace import SetTrace, Trace
@@ -18,28 +19,7 @@ _TEMPLATES = Path(__file__).with_name("templates")
 
 def write_report(path: Path, trace: Trace, event: dict[str, Any], settings_text: str) -> None:
     """Write the report of one event. The event's times count from the trace's first sample."""
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_TEMPLATES),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["amperes"] = _amperes
-    fault = _main_fault(event)
-    sequence = _sequence(event)
-    page = environment.get_template("report.html").render(
-        event=event,
-        time=_utc(event, event["trigger_s"]),
-        fault=fault,
-        sequence=sequence[:_MAX_ROWS],
-        left_out=len(sequence[_MAX_ROWS:]),
-        always_set=[name for name, bit in trace.bits.items() if bit.size and bit.all()],
-        trace=trace,
-        data=_chart_data(trace, event, fault),
-        settings_text=settings_text,
-        plotly=_plotly_script(),
-    )
+    page = render("report.html", **event_view(trace, event, settings_text), plotly=_plotly_script())
     # Renamed into place, so that a kill never leaves half a report.
     partial = path.with_name(path.name + ".part")
     try:
@@ -49,12 +29,68 @@ def write_report(path: Path, trace: Trace, event: dict[str, Any], settings_text:
         partial.unlink(missing_ok=True)
 
 
-def _plotly_script() -> str:
+def render(template: str, **context: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["amperes"] = _amperes
+    return environment.get_template(template).render(context)
+
+
+def event_view(trace: Trace, event: dict[str, Any], settings_text: str) -> dict[str, Any]:
+    """What viewer.html takes, and under `data` what viewer.js takes."""
+    fault = _main_fault(event)
+    rows = [s.samples[0] for s in trace.currents + trace.voltages] + list(trace.bits.values())
+    data = {
+        "rate": trace.rate,
+        "nominal_hz": trace.nominal_hz,
+        "count": len(rows[0]) if rows else 0,
+        "rotation": trace.rotation,
+        "sets": [set_data(s, "A") for s in trace.currents] + [set_data(s, "V") for s in trace.voltages],
+        "cycles": cycle_seconds(trace),
+        "trigger_s": event["trigger_s"],
+        "trip_s": event["trip_s"],
+        "fault": fault and {"from": fault["inception_s"], "to": fault.get("cleared_s")},
+    }
+    more = {"foreign": False, "fault": fault, "trace": trace, "text": settings_text}
+    return view_of(event, trace.bits, data) | more
+
+
+def view_of(
+    event: dict[str, Any], bits: dict[str, NDArray[np.bool_]], data: dict[str, Any]
+) -> dict[str, Any]:
+    """The part of a view that does not depend on where the record came from."""
+    sequence = _sequence(event)
+    lanes = [
+        {"name": name, "edges": np.flatnonzero(np.diff(bit, prepend=False, append=False)).tolist()}
+        for name, bit in bits.items()
+        if bit.any() and not bit.all()
+    ]
+    has_zone = event["time"] and datetime.fromisoformat(event["time"]).tzinfo
+    return {
+        "event": event,
+        "time": _utc(event, event["trigger_s"]),
+        "zone": "UTC" if has_zone else "(recorder's clock)",
+        "sequence": [row | {"utc": _utc(event, row["t_s"])} for row in sequence[:_MAX_ROWS]],
+        "left_out": len(sequence[_MAX_ROWS:]),
+        "always_set": [name for name, bit in bits.items() if bit.size and bit.all()],
+        "data": data | {"bits": lanes},
+    }
+
+
+def plotly_path() -> Path:
     spec = find_spec("plotly")  # finds the package without running it
     if spec is None or spec.origin is None:
         raise ModuleNotFoundError("event reports need the plotly package: pip install plotly")
-    script = Path(spec.origin).with_name("package_data") / "plotly.min.js"
-    return script.read_text(encoding="utf-8").replace("</script", r"<\/script")
+    return Path(spec.origin).with_name("package_data") / "plotly.min.js"
+
+
+def _plotly_script() -> str:
+    return plotly_path().read_text(encoding="utf-8").replace("</script", r"<\/script")
 
 
 def _main_fault(event: dict[str, Any]) -> dict[str, Any] | None:
@@ -78,7 +114,7 @@ def _sequence(event: dict[str, Any]) -> list[dict[str, Any]]:
         if fault.get("cleared_s") is not None:
             rows.append({"t_s": fault["cleared_s"], "text": f"{fault['type']} fault ends"})
     rows += event["changes"]
-    return [row | {"utc": _utc(event, row["t_s"])} for row in sorted(rows, key=lambda row: row["t_s"])]
+    return sorted(rows, key=lambda row: row["t_s"])
 
 
 def _utc(event: dict[str, Any], t_s: float) -> str | None:
@@ -95,32 +131,20 @@ def _amperes(value: float) -> str:
     return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def _chart_data(trace: Trace, event: dict[str, Any], fault: dict[str, Any] | None) -> dict[str, Any]:
-    rows = [s.samples[0] for s in trace.currents + trace.voltages] + list(trace.bits.values())
-    return {
-        "rate": trace.rate,
-        "count": len(rows[0]) if rows else 0,
-        "rotation": trace.rotation,
-        "sets": [_set_data(s, "A") for s in trace.currents] + [_set_data(s, "V") for s in trace.voltages],
-        "lengths": cycle_lengths(trace)[::CYCLE].round(3).tolist(),
-        "bits": [
-            {"name": name, "edges": np.flatnonzero(np.diff(bit, prepend=False, append=False)).tolist()}
-            for name, bit in trace.bits.items()
-            if bit.any() and not bit.all()
-        ],
-        "trigger_s": event["trigger_s"],
-        "trip_s": event["trip_s"],
-        "fault": fault and {"from": fault["inception_s"], "to": fault.get("cleared_s")},
-    }
+def cycle_seconds(trace: Trace) -> list[float]:
+    """The measured cycle's length, once each nominal cycle."""
+    seconds: list[float] = (cycle_lengths(trace)[::CYCLE] / trace.rate).round(8).tolist()
+    return seconds
 
 
-def _set_data(source: SetTrace, unit: str) -> dict[str, Any]:
+def set_data(source: SetTrace, unit: str) -> dict[str, Any]:
     samples = np.where(np.abs(source.samples) < 1e30, source.samples, np.nan).astype("<f4")
     return {
         "name": source.name,
         "unit": unit,
         "rated": float(source.rated),
         "line_to_line": source.line_to_line,
+        "three_phase": True,
         "labels": source.labels,
         "rows": [base64.b64encode(row.tobytes()).decode() for row in samples],
     }

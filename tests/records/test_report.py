@@ -1,7 +1,5 @@
 """The event report, as a browser shows it."""
 
-import cmath
-import math
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -13,6 +11,7 @@ from browser import chromium, opened
 from ied.records.faults import Fault
 from ied.records.report import write_report
 from ied.records.trace import SetTrace, Trace
+from viewer import move_cursor, phasor, plot_box, rect, rows, time_span
 
 RATE = 4800
 LOAD = [(300, -20), (300, -140), (300, 100)]
@@ -82,28 +81,6 @@ def report(browser, tmp_path):
     return shown
 
 
-def rows(page, table):
-    return [
-        [" ".join(cell.split()) for cell in row.split("\t")]
-        for row in page.locator(f"{table} tbody tr").all_inner_texts()
-    ]
-
-
-def move_cursor(page, seconds):
-    page.fill("#cursor", str(seconds))
-    page.press("#cursor", "Enter")
-
-
-def phasor(page, label):
-    size, angle = next(row[1:3] for row in rows(page, "#values") if row[0] == label)
-    number, unit = size.split()
-    return cmath.rect(float(number) * (1000 if unit == "kV" else 1), math.radians(float(angle.rstrip("°"))))
-
-
-def rect(rms, degrees):
-    return cmath.rect(rms, math.radians(degrees))
-
-
 def test_summary_and_sequence_state_the_event(report):
     with report(feeder(), event()) as page:
         assert page.inner_text("#verdict") == "TRIP"
@@ -137,7 +114,7 @@ def test_phasors_follow_the_cursor(report, hz, rotation):
 def test_a_click_places_the_cursor_and_a_drag_zooms(report):
     with report(feeder(), event()) as page:
         page.click("#zoom-all")
-        box = page.locator("#chart .nsewdrag").last.bounding_box()
+        box = plot_box(page)
         y = box["y"] + 20
         page.mouse.click(box["x"] + box["width"] / 4, y)
         assert float(page.input_value("#cursor")) == pytest.approx(0.15, abs=0.002)
@@ -146,9 +123,28 @@ def test_a_click_places_the_cursor_and_a_drag_zooms(report):
         page.mouse.move(box["x"] + box["width"] * 3 / 4, y, steps=4)
         page.mouse.up()
         page.wait_for_selector("#window", state="hidden")
-        assert page.evaluate("chart.layout.xaxis.range") == pytest.approx([0.3, 0.45], abs=0.002)
+        assert time_span(page) == pytest.approx([0.3, 0.45], abs=0.002)
         page.click("#sequence .tripping")
         assert page.input_value("#cursor") == "0.2250"
+
+
+def test_two_cursors_give_the_time_between_them(report):
+    with report(feeder(), event()) as page:
+        move_cursor(page, 0.25)
+        assert page.inner_text("#between") == "50.00 ms, 3.00 cycles"  # the second starts at the inception
+        assert page.inner_text("#set-now") == "Set at the cursor: 50P, TRIP, 52A"
+        page.click("#sequence .tripping", modifiers=["Shift"])
+        page.press("#slider", "ArrowRight")
+        assert page.inner_text("#between") == f"{25 + 1000 / RATE:.2f} ms, 1.51 cycles"
+        page.click("#zoom-all")
+        box = plot_box(page)
+        page.mouse.move(box["x"] + box["width"] * 0.225 / 0.6, box["y"] + 50)
+        page.mouse.down()
+        page.mouse.move(box["x"] + box["width"] * 0.1 / 0.6, box["y"] + 50, steps=3)
+        page.mouse.up()
+        assert float(page.input_value("#second")) == pytest.approx(0.1, abs=0.002)
+        assert page.input_value("#cursor") == "0.2502"
+        assert time_span(page) == pytest.approx([0, 0.6], abs=0.001)
 
 
 def test_users_text_stays_text(report):
@@ -162,7 +158,7 @@ def test_users_text_stays_text(report):
         assert page.locator("img, u").count() == 0
         for place in ("h1", "#warnings", ".target", "#sequence", "#values", "#dials", "#reference"):
             assert text in page.text_content(place), place
-        assert page.text_content("#chart").count(text) == 2
+        assert page.text_content("#keys").count(text) == 2
         assert page.locator("#chart .ytick").first.text_content() == "<b>x</b>"
         assert page.text_content("#settings") == settings
 
@@ -189,7 +185,7 @@ def test_a_trigger_with_missing_data_on_a_narrow_screen(report):
         assert page.inner_text("#verdict") == "NO TRIP"
         assert "clock not synchronised" in page.inner_text("#time")
         assert rows(page, "#values")[1] == ["IA", "no data", "–", "no data"]
-        plot = page.locator("#chart .nsewdrag").last.bounding_box()
+        plot = plot_box(page)
         assert page.locator("#chart .xtick").first.bounding_box()["y"] >= plot["y"] + plot["height"]
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
