@@ -96,6 +96,10 @@ def test_a_real_trip_appears_with_its_record_and_the_history_outlasts_a_kill(rel
         assert "on TRIP" in " ".join(report.locator("#sequence").inner_text().split())
         assert report.evaluate("origin") == "null"
         report.close()
+        is_the_relays_own = (
+            fleet.fetch("/api/events/1/report")[1] == original.with_suffix(".html").read_bytes()
+        )
+        assert is_the_relays_own  # apart, as pytest would take minutes over the difference
 
         fleet.stop(signal.SIGKILL)
         page.locator("#lost", has_text="STALE DATA").wait_for()
