@@ -63,7 +63,7 @@ cdef class Loop:
         for k in range(self.carry_count):
             new[self.carry[2 * k + 1]] = old[self.carry[2 * k]]
         self.scheme, self.taps = self.offered, self.offered_taps
-        self.frame.commands, self.frame.automation_known = 0, False
+        self.frame.commands, self.frame.automation_known = self.frame.commands & 1, False
         self.ring.snapshot(self.sample, <Scheme>self.scheme)
         store(&self.has_offer, 0)
 
@@ -83,6 +83,7 @@ cdef class Loop:
             while not load(&self.stopping):
                 source.read(&self.frame, self.sample)
                 self.frame.commands = take(&self.commands) if load(<int64_t*>&self.commands) else 0
+                self.frame.commands |= board.late  # RELAY.late is the first, so that an event replays it
                 self.ring.fetch_automation(&self.frame, (<Scheme>self.scheme).generation)
                 self.tick(source, board)
 

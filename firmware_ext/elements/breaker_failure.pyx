@@ -17,7 +17,7 @@ cdef struct Pole:
 cdef class BreakerFailure(Element):
     """The timers run from the initiate, also through a short doubt. The output needs a sure current."""
 
-    cdef int currents, initiate, initiate_no_current, closed, retrip
+    cdef int currents, initiate, initiate_no_current, closed, retrip, late
     cdef int paths[4]
     cdef int initiate_pole[3]
     cdef int failed[3]
@@ -29,6 +29,7 @@ cdef class BreakerFailure(Element):
         self.currents, self.setting, self.delay, self.retrip_delay = currents, pickup, delay, retrip_delay
         self.initiate, self.initiate_no_current = pins.input("initiate"), pins.input("initiate_no_current")
         self.closed, self.retrip = pins.input("closed"), pins.output("retrip")
+        self.late = pins.late()
         for k, path in enumerate(("A", "B", "C", "contact")):
             self.paths[k] = pins.memory(f"{path}.elapsed", f"{path}.doubt_for", f"{path}.dead_for")
         for k, phase in enumerate("ABC"):
@@ -57,6 +58,9 @@ cdef class BreakerFailure(Element):
             # A timer that restarted on each dropout would lose a small current riding on a CT's tail. But
             # a breaker that is closed onto a standing trip must be given its whole time.
             if forgets(&m.doubt_for, both(initiated, stuck)) or m.dead_for > r.period:
+                m.elapsed = 0
+            # A late trip leaves late, and the breaker's time runs from then.
+            if v[self.late] == YES and m.elapsed <= 1:
                 m.elapsed = 0
             expired = both(delayed(initiated, &m.elapsed, self.delay), stuck)
             failed = either(failed, expired)

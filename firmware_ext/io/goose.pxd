@@ -13,7 +13,9 @@ cdef class GoosePort(Port):
     cdef PyObject* subscriptions[MAX_CONTACTS]
     cdef object keep
     cdef int count, descriptor
-    cdef int64_t empty_ns
+    cdef int64_t empty_ns, arrived_ns
+    cdef int size
+    cdef bint waiting  # `frame` has been read, and belongs to a later sample
     cdef uint8_t frame[LONGEST_FRAME]
     cdef Message message
     cdef readonly int64_t malformed

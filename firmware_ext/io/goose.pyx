@@ -83,21 +83,25 @@ cdef class GoosePort(Port):
         for each in self.subscriptions[:self.count]:
             (<Subscription>each).write(contacts, now_ns)
 
-    cdef void receive(self, uint8_t* contacts, int64_t now_ns) noexcept nogil:
-        cdef int64_t age_ns, heard_ns = now_ns
-        cdef int size, _
+    cdef void receive(self, uint8_t* contacts, int64_t now_ns, int64_t as_of_ns) noexcept nogil:
+        cdef int64_t age_ns
+        cdef int _
         if not self.count:
             return
         for _ in range(FRAMES_A_SAMPLE):
-            size = self.read(&age_ns)
-            if size < 0:
-                heard_ns = self.empty_ns = now_ns
+            if not self.waiting:
+                self.size = self.read(&age_ns)
+                if self.size < 0:
+                    self.arrived_ns = self.empty_ns = now_ns
+                    break
+                # The kernel's stamp is on a clock that can step.
+                self.arrived_ns = max(now_ns - age_ns, self.empty_ns)
+            self.waiting = self.arrived_ns > as_of_ns
+            if self.waiting:
                 break
-            # The kernel's stamp is on a clock that can step.
-            heard_ns = max(now_ns - age_ns, self.empty_ns)
-            self.take(self.frame, size, heard_ns)
+            self.take(self.frame, self.size, self.arrived_ns)
         # The frame that keeps a state alive may be among those that still wait.
-        self.write(contacts, max(heard_ns, now_ns - LONGEST_BACKLOG_NS))
+        self.write(contacts, min(max(self.arrived_ns, as_of_ns - LONGEST_BACKLOG_NS), as_of_ns))
 
     cdef void send(self, const uint8_t* bits, bint healthy, bint again, int64_t now_ns) noexcept nogil:
         self.publisher.send(bits, again, now_ns)
@@ -107,10 +111,10 @@ cdef class GoosePort(Port):
 
     # The same steps without a loop, for tests and tools. Times are on the monotonic clock.
 
-    def step_receive(self, int64_t now_ns):
+    def step_receive(self, int64_t now_ns, int64_t behind_ns=0):
         cdef uint8_t contacts[MAX_CONTACTS]
         memset(contacts, CONTACT_UNKNOWN, MAX_CONTACTS)
-        self.receive(contacts, now_ns)
+        self.receive(contacts, now_ns, now_ns - behind_ns)
         return contacts[:MAX_CONTACTS]
 
     def step_send(self, bytes bits not None, bint again, int64_t now_ns):

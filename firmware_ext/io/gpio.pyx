@@ -55,16 +55,20 @@ cdef class GpioPort(Port):
             self.outputs[k] = flag(line)
             self.output_mask |= self.outputs[k]
 
-    cdef void receive(self, uint8_t* contacts, int64_t now) noexcept nogil:
+    cdef void receive(self, uint8_t* contacts, int64_t now, int64_t as_of) noexcept nogil:
         cdef gpio_v2_line_values values = gpio_v2_line_values(0, self.input_mask)
-        cdef int k
+        cdef int k, state
         if not self.input_count:
             return
         cdef bint known = ioctl(self.descriptor, GPIO_V2_LINE_GET_VALUES_IOCTL, &values) == 0
         if not known:
             self.failed(&self.failed_reads)
         for k in range(self.input_count):
-            contacts[self.contact[k]] = 2 * (values.bits & self.inputs[k] != 0) if known else CONTACT_UNKNOWN
+            state = 2 * (values.bits & self.inputs[k] != 0)
+            # Nothing tells when, in the time that the loop has missed, the pin changed.
+            if not known or (as_of < now and state != contacts[self.contact[k]]):
+                state = CONTACT_UNKNOWN
+            contacts[self.contact[k]] = state
 
     cdef void send(self, const uint8_t* bits, bint healthy, bint again, int64_t now) noexcept nogil:
         cdef int k

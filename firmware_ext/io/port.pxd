@@ -5,6 +5,6 @@ cdef enum:
 
 
 cdef class Port:
-    cdef void receive(self, uint8_t* contacts, int64_t now_ns) noexcept nogil
+    cdef void receive(self, uint8_t* contacts, int64_t now_ns, int64_t as_of_ns) noexcept nogil
     cdef void send(self, const uint8_t* bits, bint healthy, bint again, int64_t now_ns) noexcept nogil
     cdef void drop(self) noexcept nogil

@@ -177,7 +177,7 @@ cdef class Publisher:
         cdef uint8_t before[MAX_CONTACTS]
         cdef int k
         memcpy(before, self.heard, MAX_CONTACTS)
-        self.port.receive(self.heard, now_ns())
+        self.port.receive(self.heard, now_ns(), now_ns())
         for k in range(self.bit_count):
             if self.heard[k] != before[k]:
                 self.values[k] = 0.5 * self.heard[k]

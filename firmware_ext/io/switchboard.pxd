@@ -10,9 +10,10 @@ cdef enum:
 
 
 cdef class Taps:
-    cdef double* v
-    cdef int count, alarm
-    cdef int slots[MAX_BITS]
+    cdef double* alarm
+    cdef double* places[MAX_BITS]
+    cdef int count
+    cdef int64_t bridging
     cdef object keep
 
 
@@ -25,7 +26,8 @@ cdef class Switchboard(Source):
     cdef int port_count, wired_count
     cdef uint8_t contacts[MAX_CONTACTS]
     cdef uint8_t bits[MAX_BITS]
-    cdef int64_t stall_ns, sent_ns, healthy, closing
+    cdef bint late
+    cdef int64_t due_ns, stall_ns, sent_ns, healthy, closing
     cdef readonly int64_t stalls
     cdef int64_t stalls_mended
     cdef object keep

@@ -9,22 +9,31 @@ from ied.firmware.frame cimport CONTACT_UNKNOWN, MAX_CONTACTS, Frame, address
 from ied.firmware.io.port cimport MAX_BITS, Port
 from ied.firmware.io.wait cimport GIGA, now_ns, sleep_until
 from ied.firmware.source cimport Source
-from ied.firmware.truth cimport NO
+from ied.firmware.truth cimport NO, UNKNOWN
 
 MOST_BITS = MAX_BITS
+cdef int64_t PROMPT_NS = 2_000_000
 
 
 @cython.final
 cdef class Taps:
-    """The slots that the ports send, in one block of values."""
+    """Where the ports' bits lie. Each place is a block of values and a slot, or None for the health."""
 
-    def __init__(self, values, slots, int alarm):
-        if len(slots) > MAX_BITS or not all(0 <= slot < len(values) for slot in [*slots, alarm]):
-            raise ValueError("the slots do not match")
-        self.keep, self.v = values, <double*>address(values, "float64")
-        self.count, self.alarm = len(slots), alarm
-        for k, slot in enumerate(slots):
-            self.slots[k] = slot
+    def __init__(self, places, alarm, int64_t bridging=0):
+        """For the first `bridging` samples, a bit in doubt keeps the state that was last sent."""
+        if len(places) > MAX_BITS:
+            raise ValueError("too many bits")
+        self.keep, self.count, self.bridging = (list(places), alarm), len(places), bridging
+        self.alarm = pointer(alarm)
+        for k, place in enumerate(places):
+            self.places[k] = pointer(place) if place else NULL
+
+
+cdef double* pointer(place) except NULL:
+    values, slot = place
+    if not 0 <= slot < len(values):
+        raise ValueError("there is no such slot")
+    return <double*>address(values, "float64") + <int>slot
 
 
 @cython.final
@@ -49,26 +58,36 @@ cdef class Switchboard(Source):
         store(&self.healthy, healthy)
 
     cdef bint read(self, Frame* frame, int64_t n) noexcept nogil:
+        cdef int64_t now = now_ns() if self.port_count else 0
         cdef int k
         # Before the wait for the sample, so that these calls do not stand between a fault and its trip.
         for k in range(self.port_count):
-            (<Port>self.ports[k]).receive(self.contacts, now_ns())
+            (<Port>self.ports[k]).receive(self.contacts, now, min(now, self.due_ns + PROMPT_NS))
         cdef bint more = self.inner.read(frame, n)
         self.needed_s, self.late_s = self.inner.needed_s, self.inner.late_s
+        if self.port_count:
+            self.due_ns = now_ns() - <int64_t>(self.late_s * GIGA)
+            self.late = self.late_s * GIGA > PROMPT_NS
+        cdef bint stale = self.late and self.late_s * GIGA > self.stall_ns
         for k in range(self.wired_count):
-            frame.contact[self.wired[k]] = self.contacts[self.wired[k]]
+            frame.contact[self.wired[k]] = CONTACT_UNKNOWN if stale else self.contacts[self.wired[k]]
         return more
 
     cdef void send(self) noexcept nogil:
         # A loop that is catching up decides about the past.
         if not self.port_count or self.late_s * GIGA > self.stall_ns:
             return
-        cdef double* v = (<Taps>self.taps).v
+        cdef double** places = (<Taps>self.taps).places
         cdef int64_t now = now_ns(), stalls = load(&self.stalls)
-        cdef bint healthy = load(&self.healthy) and v[(<Taps>self.taps).alarm] == NO
+        cdef bint healthy = load(&self.healthy) and (<Taps>self.taps).alarm[0] == NO
+        cdef bint bridging = (<Taps>self.taps).bridging > 0
         cdef int k
         for k in range((<Taps>self.taps).count):
-            self.bits[k] = <uint8_t>(2 * v[(<Taps>self.taps).slots[k]])
+            if places[k] == NULL:
+                self.bits[k] = 2 * healthy
+            elif not (bridging and places[k][0] == UNKNOWN):
+                self.bits[k] = <uint8_t>(2 * places[k][0])
+        (<Taps>self.taps).bridging = (<Taps>self.taps).bridging - bridging
         store(&self.sent_ns, now)
         for k in range(self.port_count):
             (<Port>self.ports[k]).send(

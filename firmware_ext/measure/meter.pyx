@@ -59,7 +59,10 @@ cdef class Meter:
         for k in range(self.count):
             place = (<Bank>self.banks[k]).voltage_place
             if place >= 0:
-                power(<Readings*>(v + (<Bank>self.banks[k]).place), <Readings*>(v + place))
+                power(
+                    <Readings*>(v + (<Bank>self.banks[k]).place), <Readings*>(v + place),
+                    (<Bank>self.banks[k]).rated,
+                )
         self.track(v)
         self.supervise(frame, n, v)
 
@@ -126,11 +129,12 @@ cdef class Meter:
         v[self.rotation] = delayed(backwards, &m.reversed_for, 3 * CYCLE)
 
 
-cdef inline void power(Readings* i, Readings* u) noexcept nogil:
+cdef inline void power(Readings* i, Readings* u, double rated) noexcept nogil:
     cdef double p = 0, q = 0
     cdef int k
     for k in range(3):
         p += u.lane[k].re * i.lane[k].re + u.lane[k].im * i.lane[k].im
         q += u.lane[k].im * i.lane[k].re - u.lane[k].re * i.lane[k].im
     i.active, i.reactive, i.apparent = p, q, sqrt(p * p + q * q)
-    i.power_factor = p / i.apparent if i.apparent > 0 else NAN
+    cdef bint flows = i.lane[0].size + i.lane[1].size + i.lane[2].size > 0.015 * rated  # or it is noise
+    i.power_factor = p / i.apparent if flows and i.apparent > 0 else NAN

@@ -129,7 +129,7 @@ class _Alone(Probe):
 
     def _run(self) -> None:
         ask_for_real_time(PRIORITY - 10)  # below any other relay on this board
-        board = Switchboard(self._plant.start(), [], {}, Taps(self._values, [], 0), _STALLED_S)
+        board = Switchboard(self._plant.start(), [], {}, Taps([], (self._values, 0)), _STALLED_S)
         self._loop.serve(board, board)
 
     def _check(self) -> None:

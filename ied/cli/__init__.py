@@ -28,6 +28,9 @@ COMMANDS = (
     "scl",
     "doctor",
     "install",
+    "points",
+    "user",
+    "fleet",
 )
 
 

@@ -152,6 +152,9 @@ class Pins:
         self.writes.append(self.compiler.block.points[f"{self.name}.{suffix}" if suffix else self.name].slot)
         return self.writes[-1]
 
+    def late(self) -> int:
+        return self.compiler.block.points["RELAY.late"].slot
+
     def command(self, verb: str) -> int:
         """An operator's command to this element, if it takes any."""
         point = self.compiler.block.find(f"CONTROL.{verb}.{self.name}")

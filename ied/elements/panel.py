@@ -10,6 +10,7 @@ from ied.settings.wiring import SAMPLES_PER_CYCLE
 
 MOST_OPERABLE = 20  # the loop takes 64 commands
 COMMANDS = {
+    "RELAY.late": "this sample reaches the pins or GOOSE over 2 ms late",  # the loop knows it as the first
     "CONTROL.reset": "the operator resets lockouts and targets",
     "CONTROL.reset_targets": "the operator resets the targets",
     "CONTROL.trigger": "the operator asks for a record",

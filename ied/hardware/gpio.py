@@ -66,6 +66,15 @@ class GpioTerminals(Terminals):
             for key, pin in section.pins()
             if pin.active_low and key[0] in ("outputs", "alarm")
         ]
+        self.warnings += [
+            f"{document.place(('gpio', *key))}: a Raspberry Pi pulls GPIO0 to GPIO8 high from power-up, "
+            "which can turn this output on; use a line from 12 to 27"
+            for key, pin in section.pins()
+            if str(section.chip).startswith(("pinctrl-bcm2", "pinctrl-rp1"))
+            and str(pin.line).removeprefix("GPIO") in set("012345678")
+            and not pin.active_low
+            and key[0] in ("outputs", "alarm")
+        ]
 
     def open(self) -> GpioPort:
         section, lines = self._section, claim(self._section, self._document)

@@ -6,12 +6,11 @@ from pathlib import Path
 import jinja2
 
 from ied.errors import InputError
-from ied.hardware.catalogue import make_terminals
+from ied.hardware.catalogue import bits_sent
 from ied.relay import Relay
 from ied.settings.device import Device
 from ied.settings.document import Document
 from ied.settings.goose import LOGICAL_DEVICE
-from ied.settings.section import suggest
 
 NO_SERVER = (
     "There is no MMS server: this relay only publishes GOOSE, and subscribes to GOOSE and Sampled Values."
@@ -26,10 +25,7 @@ def write_icd(relay: Relay, device: Device, document: Document, path: Path) -> s
     name = "TEMPLATE" if suffix == ".icd" else goose and goose.ied_name
     if not name:
         raise document.error(("goose",), 'this file needs the IED\'s name; add one like ied_name = "BAY1"')
-    bits = [bit.name for bit in relay.bits if not bit.hidden]
-    for bit, key in (each for part in make_terminals(relay, device, document) for each in part.bits):
-        if bit not in bits:
-            raise document.error(key, f'the settings have no bit "{bit}"; {suggest(bit, bits)}')
+    bits_sent(relay, device, document)
     text = _template().render(
         name=name,
         title="".join(filter(str.isprintable, relay.settings.name)),

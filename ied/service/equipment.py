@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from ied.firmware.io.switchboard import MOST_BITS, Switchboard, Taps
+from ied.firmware.io.switchboard import Switchboard, Taps
 from ied.firmware.source import Source
-from ied.hardware.catalogue import make_terminals
+from ied.hardware.catalogue import HEALTHY, bits_sent, make_terminals
 from ied.hardware.part import Part
 from ied.relay import Relay, Values
 from ied.service.sources import make_plant
@@ -13,6 +13,8 @@ from ied.settings.device import Device
 from ied.settings.document import Document, Key
 from ied.settings.sampled import SampledSource
 from ied.settings.section import suggest
+
+_REFILL_CYCLES = 4
 
 
 class Equipment:
@@ -22,13 +24,20 @@ class Equipment:
         self.terminals = make_terminals(relay, device, document)
         self.parts: list[Part] = [self.plant, *self.terminals]
         self._contacts = self._tie_inputs(relay)
-        self._slots: tuple[Relay, list[int]] | None = None
-        self._drives_nothing = not self.slots(relay) and isinstance(device.source, SampledSource)
+        self._sent: tuple[Relay, list[str]] | None = None
+        sent = {*self.sent(relay)}
+        outputs = {f"OUT.{name}": text.strip() for name, text in relay.settings.outputs.items()} or {
+            "TRIP": ""
+        }
+        loose = [bit.removeprefix("OUT.") for bit, equation in outputs.items() if not {bit, equation} & sent]
+        self._loose = loose if isinstance(device.source, SampledSource) else []
 
     @property
     def warnings(self) -> list[str]:
-        idle = f"{self._document.source} ties no output to a pin or to GOOSE, so a trip opens no breaker"
-        return [warning for part in self.parts for warning in part.warnings] + [idle] * self._drives_nothing
+        return [warning for part in self.parts for warning in part.warnings] + [
+            f"{self._document.source}: the output {name} drives nothing; give it a pin, or publish it"
+            for name in self._loose
+        ]
 
     def _tie_inputs(self, relay: Relay) -> dict[int, bool | None]:
         """The first state of each input that does not come from the source."""
@@ -53,27 +62,27 @@ class Equipment:
             )
         return {names.index(name): unwired.get(name) for name in tied}
 
-    def slots(self, relay: Relay) -> list[int]:
-        """Of the bits that the ports send. Raises InputError if these settings lack one."""
-        if self._slots is None or self._slots[0] is not relay:
-            # Made anew, because the bit behind an output depends on the settings.
-            parts = make_terminals(relay, self._device, self._document)
-            slots: list[int] = []
-            for name, key in (bit for part in parts for bit in part.bits):
-                point = relay.block.find(name)
-                if not point or not point.is_bit or point.hidden:
-                    known = [bit.name for bit in relay.bits if not bit.hidden]
-                    raise self._document.error(
-                        key, f'the settings have no bit "{name}"; {suggest(name, known)}'
-                    )
-                if len(slots) == MOST_BITS:
-                    raise self._document.error(key, f"at most {MOST_BITS} bits can be sent; remove some")
-                slots.append(point.slot)
-            self._slots = relay, slots
-        return self._slots[1]
+    def sent(self, relay: Relay) -> list[str]:
+        """The bits that the ports send. Raises InputError if these settings lack one."""
+        if self._sent is None or self._sent[0] is not relay:
+            # Found anew, because the bit behind an output depends on the settings.
+            self._sent = relay, bits_sent(relay, self._device, self._document)
+        return self._sent[1]
 
-    def taps(self, relay: Relay, values: Values) -> Taps:
-        return Taps(values, self.slots(relay), relay.block.points["RELAY.alarm"].slot)
+    def taps(
+        self, driver: tuple[Relay, Values], in_force: tuple[Relay, Values], resuming: bool = False
+    ) -> Taps:
+        """The contacts follow `driver`, which test mode freezes. What tells of that must not freeze."""
+
+        def place(name: str) -> tuple[Values, int]:
+            relay, values = in_force if name == "RELAY.test" else driver
+            return values, relay.block.points[name].slot
+
+        settings = driver[0].settings
+        debounce_s = max((each.debounce for each in settings.inputs.values()), default=0)
+        refill = settings.samples(debounce_s + _REFILL_CYCLES / settings.nominal_hz) * resuming
+        places = [None if name == HEALTHY else place(name) for name in self.sent(driver[0])]
+        return Taps(places, place("RELAY.alarm"), refill)
 
     @contextmanager
     def opened(self) -> Iterator[None]:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from ied.errors import InputError
+from ied.firmware.io.switchboard import Taps
 from ied.firmware.io.testset import TestSwitch
 from ied.firmware.loop import Loop
 from ied.relay import Relay, State, Values, extract
@@ -48,7 +49,7 @@ class Protection:
 
     def _run(self, started: "queue.Queue[None]") -> None:
         name_thread("ied-loop")
-        taps = self._equipment.taps(self.in_force.relay, self.in_force.values)
+        taps = self._taps(self.in_force, self.in_force)
         lock_memory()  # the slow part, before the clock starts
         self.not_real_time = ask_for_real_time()
         self._source = self._equipment.plant.start()
@@ -81,6 +82,11 @@ class Protection:
         now = self.in_service
         return extract(now.values, now.relay.block.retained)
 
+    def _taps(self, driver: InForce, in_force: InForce, resuming: bool = False) -> Taps:
+        return self._equipment.taps(
+            (driver.relay, driver.values), (in_force.relay, in_force.values), resuming
+        )
+
     def _connect(self, driver: InForce) -> None:
         self.driving = driver
         self._equipment.plant.connect(driver.relay, driver.values)
@@ -110,7 +116,7 @@ class Protection:
                 raise InputError(
                     f"{relay.document.source}: these settings have outgrown this run; restart the relay"
                 )
-            self._equipment.slots(relay)
+            self._equipment.sent(relay)
             new = self.prepare(relay, Generation())
             keep(relay)
             self.in_service = self.take_up(new, new, carry=relay.block.state)
@@ -141,7 +147,7 @@ class Protection:
         was, now = self.in_force.relay.block.state, new.relay.block.state
         pairs = [(was[name], now[name]) for name in carry if name in was]
         scheme = new.relay.scheme(new.values, new.generation)
-        taps = self._equipment.taps(driver.relay, driver.values)
+        taps = self._taps(driver, new, self.segment.kind(new.generation) == Generation(afresh=True))
         first()
         self._loop.offer(scheme, pairs, taps)
         while self._loop.busy and self._thread.is_alive():

@@ -8,8 +8,10 @@ from ied.firmware.source import Source
 
 MOST_BITS: int
 
+_Place = tuple[NDArray[np.float64], int]
+
 class Taps:
-    def __init__(self, values: NDArray[np.float64], slots: Sequence[int], alarm: int) -> None: ...
+    def __init__(self, places: Sequence[_Place | None], alarm: _Place, bridging: int = 0) -> None: ...
 
 class Switchboard(Source):
     def __init__(
