@@ -20,7 +20,7 @@ from ied.telemetry.mqtt.connection import Connection, Denied
 
 AT_ONCE = 8
 ANSWER_S, TURN_S, LONGEST_PAUSE_S = 15, 600, 300
-LULL_S, LONGEST_YIELD_S = 0.05, 2
+YIELD_S, LONGEST_YIELD_S = 0.05, 30
 TRIES, PAGES_A_TURN = 3, 50
 Ask = Callable[[dict[str, Any]], Awaitable[dict[str, Any]]]
 
@@ -33,31 +33,27 @@ class Fetcher:
         self._replies: dict[str, asyncio.Future[bytes]] = {}
         self._refusals = Counter[int]()  # by event
 
-    async def run(self, line: Connection) -> None:
+    async def run(self, line: Connection, is_behind: Callable[[], bool]) -> None:
+        """Statuses and events come before records, so it holds back while the feed `is_behind`."""
         async with asyncio.TaskGroup() as tasks:
             for _ in range(AT_ONCE):
-                tasks.create_task(self._work(line))
+                tasks.create_task(self._work(line, is_behind))
             async for message in line.messages:
                 if (reply := self._replies.get(message.topic.value)) and not reply.done():
                     reply.set_result(message.payload)
 
-    async def _work(self, line: Connection) -> None:
+    async def _work(self, line: Connection, is_behind: Callable[[], bool]) -> None:
         while True:
             member = await self._fleet.work.get()
             try:
-                await self._lull()
+                patience = time.monotonic() + LONGEST_YIELD_S
+                while is_behind() and time.monotonic() < patience:
+                    await asyncio.sleep(YIELD_S)
                 if member.is_up:
                     await self._turn(line, member)
             finally:
                 member.queued = False
             self._fleet.offer(member)
-
-    async def _lull(self) -> None:
-        """The events of a burst come before its records."""
-        for _ in range(round(LONGEST_YIELD_S / LULL_S)):
-            if time.monotonic() > self._fleet.event_at + LULL_S:
-                return
-            await asyncio.sleep(LULL_S)
 
     async def _turn(self, line: Connection, member: Member) -> None:
         last = member.status and member.status.last_event

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import select
 import sqlite3
 from typing import Any
 
@@ -27,10 +28,18 @@ class _Line(Connection):
         assert self._properties
         self._properties.ReceiveMaximum = 65_535
 
+    def is_behind(self) -> bool:
+        """Whether messages wait to be read."""
+        waiting = select.poll()
+        if line := self._client.socket():
+            waiting.register(line, select.POLLIN)
+        return bool(waiting.poll(0))
 
-async def follow(fleet: Fleet, login: Login, record_limit: int) -> None:
+
+async def follow(fleet: Fleet, login: Login, record_limit: int, stopping: asyncio.Event) -> None:
+    """It needs `stopping` as well, because a cancellation is lost if the broker hangs up just then."""
     fetcher = Fetcher(fleet, record_limit)
-    while True:
+    while not stopping.is_set():
         try:
             await _session(fleet, login, fetcher)
         except* (aiomqtt.MqttError, sqlite3.Error, OSError) as errors:
@@ -70,5 +79,5 @@ async def _session(fleet: Fleet, login: Login, fetcher: Fetcher) -> None:
         if getattr(answer, "is_failure", False):
             raise Denied(f"it refuses a subscription to {topics.every('status')} ({answer})")
         log.info("connected to %s", login.url)
-        tasks.create_task(fetcher.run(asking))
+        tasks.create_task(fetcher.run(asking, feed.is_behind))
         await anext(feed.messages)  # none comes this way; it raises when the connection ends

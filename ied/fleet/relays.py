@@ -52,7 +52,6 @@ class Fleet:
         self.connected: float | None = None  # since when, monotonic
         self.problem: str | None = "connecting"
         self.messages, self.revision = 0, 0  # the revision counts changes to the event list
-        self.event_at = 0.0  # when one was last published, monotonic
         self.skipped, self.stored = Counter[str](), Counter[str]()
         self.work = asyncio.Queue[Member]()  # each is in it once at most
         self._unsaved: set[str] = set()
@@ -113,7 +112,6 @@ class Fleet:
             elif isinstance(message, Status):
                 self._take_status(member, message, retained)
             else:
-                self.event_at = time.monotonic()
                 self.take_event(member, message)
 
     def _member(self, name: str) -> Member | None:

@@ -80,7 +80,7 @@ async def _run(fleet: Fleet, settings: FleetFile, login: Login, blame: Blame) ->
             group.create_task(work)
             for work in (
                 serve_site(settings.web, tables, view, sessions, audit.write, partial(blame, "web")),
-                link.follow(fleet, login, settings.storage.records),
+                link.follow(fleet, login, settings.storage.records, stopping),
                 _keep_saving(fleet),
             )
         ]

@@ -1,18 +1,20 @@
 """The fleet's state, history and settings, with no broker."""
 
+import asyncio
 import json
 import sqlite3
 import time
 from pathlib import Path
 from types import SimpleNamespace
 
+import aiomqtt
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from fleet.control_room import event, status
 from ied.errors import InputError
-from ied.fleet import relays, store
+from ied.fleet import link, relays, store
 from ied.fleet.metrics import Metrics
 from ied.fleet.relays import Fleet
 from ied.fleet.settings import read_fleet
@@ -213,3 +215,25 @@ def test_a_bad_setting_gets_its_cure_and_no_password_is_repeated(tmp_path, text,
     with pytest.raises(InputError, match=cure) as error:
         read_fleet(str(tmp_path / "fleet.toml") if "\n" in text else text, listen, None)
     assert "hunter2" not in str(error.value)
+
+
+def test_it_stops_even_if_the_broker_hangs_up_as_it_is_cancelled(fleet, monkeypatch):
+    async def scene():
+        stopping, sessions = asyncio.Event(), []
+
+        async def session(*_):
+            sessions.append(None)
+            assert len(sessions) == 1, "it has connected again"
+            stopping.set()
+            asyncio.current_task().cancel()
+            try:
+                await asyncio.sleep(60)
+            finally:
+                raise aiomqtt.MqttError("it hung up")
+
+        monkeypatch.setattr(link, "_session", session)
+        monkeypatch.setattr(link, "RETRY_S", 0)
+        await asyncio.create_task(link.follow(fleet, SimpleNamespace(url="broker"), 0, stopping))
+
+    asyncio.run(scene())
+    assert fleet.problem.startswith("it hung up")
