@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 
 from ied.errors import InputError
 from ied.records.channel_names import meanings, read_unit
-from ied.records.cycles import CYCLE
+from ied.records.cycles import CYCLE, HOP, sliding
 from ied.records.record import Record
 from ied.records.report import cycle_seconds, set_data, view_of
 from ied.records.trace import SetTrace, Trace
 
 MOST_CHANNELS, MOST_LANES, MOST_CHANGES = 1000, 300, 100_000
 SHOWN_AT_FIRST = 4  # plots
-_TRACKED_SAMPLES = 500_000
+_TRACKED_SAMPLES, _TRIED_SETS = 500_000, 8
 _HEADER_CHARACTERS = 100_000
-_SIDES = {True: "primary", False: "secondary", None: "primary or secondary"}
+_SIDES = {True: "primary", False: "secondary", None: "side not stated"}
 _PHASES, _LINES = ["A", "B", "C"], ["AB", "BC", "CA"]
 
 
@@ -138,8 +138,9 @@ def _sets(record: Record, groups: list[_Group]) -> list[SetTrace]:
 
 
 def _plots(record: Record, groups: list[_Group], sets: list[SetTrace], hz: float) -> list[dict[str, Any]]:
-    firsts = [next((n for n, g in enumerate(groups) if g.unit == unit), 0) for unit in "AV"]
-    shown = list(dict.fromkeys([*firsts, *range(len(groups))]))[:SHOWN_AT_FIRST]
+    order = sorted(range(len(groups)), key=lambda n: not np.nan_to_num(sets[n].samples).any())
+    firsts = [n for unit in "AV" for n in [n for n in order if groups[n].unit == unit][:1]]
+    shown = list(dict.fromkeys(firsts + order))[:SHOWN_AT_FIRST]
     plots = []
     for n, (group, each) in enumerate(zip(groups, sets, strict=True)):
         skews = [record.analog_channels[k].skew_s for k in group.channels]
@@ -156,17 +157,19 @@ def _plots(record: Record, groups: list[_Group], sets: list[SetTrace], hz: float
 
 
 def _cycles(record: Record, groups: list[_Group], sets: list[SetTrace], hz: float) -> list[float]:
-    """The frequency is measured on the largest currents and voltages, because spare channels hold noise."""
-    if record.duration_s * CYCLE * hz > _TRACKED_SAMPLES:
+    """Measured on the largest currents and voltages that are sine waves: others hold noise, rms or angles."""
+    if not 2 * CYCLE < record.duration_s * CYCLE * hz < _TRACKED_SAMPLES:
         return []
     grid = np.arange(0, record.duration_s, 1 / (CYCLE * hz))
     steps = np.diff(record.times)
     slow = steps[np.searchsorted(record.times, grid, "right").clip(1, len(steps)) - 1] * hz > 0.3
-    largest: dict[str, list[SetTrace]] = {"A": [], "V": []}
-    for unit, found in largest.items():
-        ranked = [(bool(g.phases), sets[n].rated, n) for n, g in enumerate(groups) if g.unit == unit]
-        if ranked := [each for each in ranked if np.nan_to_num(sets[each[2]].samples).any()]:
-            best = sets[max(ranked)[2]]
-            rows = np.array([np.interp(grid, record.times, row) for row in best.samples])
-            found.append(replace(best, samples=np.where(slow, np.nan, rows)))
-    return cycle_seconds(Trace(hz, "ABC", largest["A"], largest["V"], {})) if grid.size > CYCLE else []
+
+    def largest(unit: str) -> list[SetTrace]:
+        alike = [each for group, each in zip(groups, sets, strict=True) if group.unit == unit]
+        for each in sorted(alike, key=lambda each: -each.rated)[:_TRIED_SETS]:
+            rows = np.where(slow, np.nan, [np.interp(grid, record.times, row) for row in each.samples[:3]])
+            if np.nansum(np.abs(sliding(rows)) ** 2) * HOP / 2 > 0.5 * np.nansum(rows**2):
+                return [replace(each, samples=rows)]
+        return []
+
+    return cycle_seconds(Trace(hz, "ABC", largest("A"), largest("V"), {}))

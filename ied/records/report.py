@@ -118,13 +118,13 @@ def _sequence(event: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _utc(event: dict[str, Any], t_s: float) -> str | None:
-    """The date and time of an instant of the trace, to 0.1 ms."""
+    """The date and time of an instant of the trace, cut to 0.1 ms as in the lists of events."""
     if event["time"] is None:
         return None
     trigger = datetime.fromisoformat(event["time"])
     trigger = trigger.astimezone(UTC) if trigger.tzinfo else trigger
-    rounded = trigger + timedelta(seconds=t_s - event["trigger_s"], microseconds=50)
-    return f"{rounded:%Y-%m-%d %H:%M:%S.%f}"[:-2]
+    instant = trigger + timedelta(seconds=t_s - event["trigger_s"])
+    return f"{instant:%Y-%m-%d %H:%M:%S.%f}"[:-2]
 
 
 def _amperes(value: float) -> str:

@@ -13,9 +13,11 @@ import pytest
 
 from browser import chromium
 from dashboard import MARKUP, running
+from ied.errors import InputError
 from ied.records.comtrade import write_record
 from ied.records.record import AnalogChannel, Record
 from ied.records.store import Change, Store
+from ied.telemetry.web.child.record_files import open_dropped
 from ied.telemetry.web.event_files import as_text
 from live import until
 from viewer import move_cursor, phasor, plot_box, rect, rows, time_span
@@ -227,6 +229,12 @@ def test_the_sequence_is_paged_filtered_and_saved_as_text(browser, site, store):
     assert saved[1] == [added[0].time, "1", f"'{NAME}", "'50E1", "1", "0", f"'@note {MARKUP}"]
 
 
+def test_a_csv_past_the_limit_is_refused_and_not_cut_short(site, store):
+    store.log("added", 0, [Change("2000-01-01T00:00:00.000000+00:00", True, "CHATTER", True)] * 100_001, [])
+    assert "over 100000 changes" in site.get("/api/sequence.csv").json["error"]
+    assert site.get("/api/sequence.csv?bit=TRIP").body.count(b",TRIP,") == 2
+
+
 @pytest.mark.parametrize(
     ("cell", "expected"),
     [
@@ -303,10 +311,12 @@ def test_a_zip_is_replayed_and_its_names_lead_nowhere(site, tmp_path):
         ([("a.zip", lambda: zipped([("a.cff", bytes(64_000_001))]))], "a.cff: it unpacks to over 64 MB"),
     ],
 )
-def test_a_bad_file_is_named_with_the_cause(site, files, message):
-    reply = upload(site, [(name, content() if callable(content) else content) for name, content in files])
-    assert reply.status == 400
-    assert reply.json["error"].startswith(message)
+def test_a_bad_file_is_named_with_the_cause(tmp_path, monkeypatch, files, message):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError) as refusal:
+        open_dropped([(name, content() if callable(content) else content) for name, content in files])
+    assert str(refusal.value).startswith(message)
+    assert not [path for path in tmp_path.iterdir() if path.exists()]
 
 
 def test_uploads_are_limited_in_size_and_taken_one_at_a_time(site):

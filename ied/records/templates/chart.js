@@ -5,7 +5,7 @@ const margin = () => ({ l: narrow() ? 76 : 120, r: 10, t: 20, b: 42 });
 const plotHeight = () => (narrow() ? 140 : 190);
 const [LANE, GAP] = [18, 26]; // heights in pixels
 const innerHeight = () => Math.max(shownSets().length * (plotHeight() + GAP) + record.bits.length * LANE, LANE) + 4;
-let view = eventView();
+let view = times ? [0, duration] : eventView(); // nothing is known of where a foreign record's fault is
 
 // Plotly reads a few HTML tags in its labels.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -13,8 +13,7 @@ const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 
 
 function eventView() {
   const marks = [record.fault?.from, record.fault?.to, record.trip_s].filter((t) => t != null);
-  if (!marks.length && record.times) return [0, duration];
-  if (!marks.length) marks.push(record.trigger_s);
+  if (!marks.length) marks.push(record.trigger_s ?? 0);
   const [from, to] = [Math.min(...marks), Math.max(...marks)];
   const spare = 0.05 * (to - from);
   return within(from - 4 * period - spare, to + 8 * period + spare);
@@ -103,9 +102,9 @@ function drawKeys() {
   byId("keys").replaceChildren();
   shownSets().forEach((set, k) => {
     const key = add(byId("keys"), "div");
-    Object.assign(key.style, { left: `${margin().l}px`, top: `${margin().t + k * (plotHeight() + GAP) + 2}px` });
-    add(key, "b", {}, set.name);
+    Object.assign(key.style, { left: `${narrow() ? 0 : margin().l}px`, top: `${margin().t + k * (plotHeight() + GAP) + 2}px` });
     for (const { label, colour } of set.channels) add(key, "span", {}, `━ ${label}`).style.color = colour;
+    add(key, "b", {}, set.name);
   });
 }
 

@@ -6,7 +6,9 @@ const MOST_BYTES = 16e6;
 const option = (value, text) => el("option", { value }, text);
 
 export function droppedRecord() {
-  const picker = el("input", { type: "file", multiple: true, "aria-label": "Record files", onchange: () => take(picker.files) });
+  const picker = el("input", { type: "file", multiple: true, "aria-label": "Record files" });
+  picker.onclick = () => { picker.value = ""; }; // so that a file can be chosen again once it is mended
+  picker.onchange = () => take(picker.files);
   const offer = el("div", { class: "stack" }), status = el("div"), view = el("div");
   const zone = card("Open a record",
     el("p", {}, "Drop a record from any relay here: its CFG and DAT files together (with any HDR), a CFF, a zip, or a Sampled Values capture. Nothing is kept."),
@@ -37,7 +39,6 @@ export function droppedRecord() {
   function take(chosen) {
     if (busy || !chosen.length) return;
     files = [...chosen];
-    picker.value = "";
     fill(offer);
     send();
   }
@@ -48,6 +49,7 @@ export function droppedRecord() {
     if (!event.dataTransfer.files.length) return;
     event.preventDefault();
     location.hash = "record";
+    if (!busy) picker.files = event.dataTransfer.files;
     take(event.dataTransfer.files);
   });
   return { node };
