@@ -3,7 +3,6 @@
 import itertools
 import re
 import secrets
-import signal
 import socket
 import subprocess
 import sys
@@ -19,8 +18,8 @@ from ied.demo.starter import write_starter
 from ied.errors import InputError
 from ied.records.store import Change, Store
 from ied.service.control import Answer, NotRunning, ask
+from ied.service.system import end_with_parent
 from ied.telemetry.users import Users
-from ied.telemetry.web.child import end_with_parent
 
 FAULTS, SCENE_S = 2, 3.5  # the tests with a fault in feeder-demo.toml, and the length of each
 HOST, PORT, USER = "127.0.0.1", 8080, "engineer"
@@ -82,7 +81,7 @@ def running(demo: Demo) -> Iterator[Iterator[Answer]]:
             stdout=output,
             stderr=output,
             start_new_session=True,  # Ctrl-C comes here, and is passed on once
-            preexec_fn=lambda: end_with_parent(signal.SIGTERM),
+            preexec_fn=end_with_parent,
         )
 
     def follow() -> Iterator[Answer]:

@@ -1,11 +1,9 @@
 """How late the real loop runs on this board."""
 
 import contextlib
-import ctypes
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -22,10 +20,10 @@ from ied.errors import InputError
 from ied.service.control import NotRunning, ask
 from ied.service.home import SHARED_MEMORY, Home
 from ied.service.segment import Overrun, Segment
+from ied.service.system import end_with_parent
 
 _GOOD_S = 0.001
 _START_S = 120
-_SET_PDEATHSIG = 1
 # No storage, pin or network: this relay can move nothing, and shares nothing with the real one.
 _BENCH = 'format = 1\n[source]\ntype = "testset"\n'
 
@@ -80,7 +78,7 @@ def try_out(settings: Path, seconds: float) -> Lateness:
         device.write_text(_BENCH)
         command = [sys.executable, "-P", "-m", "ied.cli", "run", str(settings.absolute()), str(device)]
         environment = {name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"}
-        process = subprocess.Popen(command, stderr=log, env=environment, preexec_fn=_end_with_parent)
+        process = subprocess.Popen(command, stderr=log, env=environment, preexec_fn=end_with_parent)
         try:
             if _comes_up(process, device):
                 return watch(device, seconds)
@@ -90,11 +88,6 @@ def try_out(settings: Path, seconds: float) -> Lateness:
             shutil.rmtree(Home.find(device).path, ignore_errors=True)
         log.seek(0)
         raise InputError(f"the loop did not start: {log.read().strip()[-500:]}")
-
-
-def _end_with_parent() -> None:
-    """A doctor that is killed must not leave a real-time loop behind."""
-    ctypes.CDLL(None).prctl(_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def _comes_up(process: "subprocess.Popen[bytes]", device: Path) -> bool:

@@ -74,7 +74,7 @@ class Breaker(ElementSettings):
 
     def _step(self, leads: Leads, seconds: float, *true: str, amperes: float = 0) -> Step:
         # What bars closing is often a cause of the trip, and has no bearing on it.
-        free: Inputs = {} if "close" in true else {"block_close": None}
+        free: Inputs = {"remote": None} if "close" in true else {"remote": None, "block_close": None}
         return Step(seconds, leads.load(self.currents, amperes), {**free, **dict.fromkeys(true, True)})
 
     def operating(self, leads: Leads) -> dict[str, Steps]:

@@ -42,7 +42,7 @@ class Actions:
                     "test_mode": self.test.report(),
                 }
             case "play":
-                self.test.play(read_shot(options.get("shot")))
+                self.test.play(read_shot(options.get("shot")), bool(options.get("only_blocked")))
                 return {}
             case "result":
                 return {"played": write_played(self.test.result())}

@@ -33,8 +33,9 @@ def write_played(played: Played | None) -> Any:
 class Remote:
     """Plays shots into the service, in real time."""
 
-    def __init__(self, device: Path) -> None:
-        self._device = device
+    def __init__(self, device: Path, only_blocked: bool = False) -> None:
+        """With `only_blocked`, a shot is refused if it could operate the contacts."""
+        self._device, self._only_blocked = device, only_blocked
         answer = ask(device, "settings")
         if not answer["test_mode"]:
             raise InputError(
@@ -44,7 +45,7 @@ class Remote:
         self.relay = Relay(Document(answer["settings"], "the running relay's settings"))
 
     def play(self, shot: Shot) -> Played:
-        ask(self._device, "play", shot=_SHOT.dump_python(shot, mode="json"))
+        ask(self._device, "play", shot=_SHOT.dump_python(shot, mode="json"), only_blocked=self._only_blocked)
         while not (played := ask(self._device, "result")["played"]):
             time.sleep(0.03)
         return _PLAYED.validate_python(played)

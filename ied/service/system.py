@@ -5,12 +5,14 @@ import ctypes
 import logging
 import os
 import re
+import signal
 import socket
 from pathlib import Path
 from typing import Any
 
 PRIORITY = 80  # the loop's; its guard runs one above
 _MCL_CURRENT, _MCL_ONFAULT = 1, 4
+_SET_PDEATHSIG = 1
 _MAPPING = re.compile(r"^(\w+)-(\w+) r\S+ \S+ \S+ \S+ *(.*)$", re.MULTILINE)
 _LOOPS_FILES = re.compile(r"/ied/firmware/|/(libc|libm|ld)[.-]|^\[heap]")
 log = logging.getLogger(__name__)
@@ -61,6 +63,11 @@ def drop_raw_sockets() -> None:
     if not libc.capget(header, sets):
         sets[:3] = [held & ~net_raw for held in sets[:3]]
         libc.capset(header, sets)
+
+
+def end_with_parent(number: int = signal.SIGTERM) -> None:
+    """This process gets that signal when its parent dies, however that happens."""
+    ctypes.CDLL(None).prctl(_SET_PDEATHSIG, number)
 
 
 def notify(message: str) -> None:

@@ -115,7 +115,7 @@ class TestMode:
         if not test:
             protection.in_service = new
 
-    def play(self, shot: Shot) -> None:
+    def play(self, shot: Shot, only_blocked: bool) -> None:
         """To a relay at rest, in the shot's group or else in the one that the operator has chosen."""
         protection = self._protection
         with protection.lock:
@@ -123,6 +123,8 @@ class TestMode:
                 raise InputError(
                     "the relay is not in test mode; enter it with: ied control DEVICE test-mode on"
                 )
+            if only_blocked and self._outputs:
+                raise InputError("test mode no longer blocks the contacts; enter it again")
             if self._playing:
                 raise InputError("another injection is playing; wait for it to end")
             relay = protection.in_force.relay

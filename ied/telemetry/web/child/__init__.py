@@ -15,12 +15,6 @@ from typing import Any
 
 MEMORY_BYTES = 1 << 30  # of address space
 LONGEST_LINE = 1 << 20
-_SET_PDEATHSIG = 1
-
-
-def end_with_parent(number: int) -> None:
-    """This process gets that signal when its parent dies, however that happens."""
-    ctypes.CDLL(None).prctl(_SET_PDEATHSIG, number)
 
 
 def say(**answer: Any) -> None:

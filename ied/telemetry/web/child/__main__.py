@@ -10,7 +10,8 @@ from importlib import import_module
 from pathlib import Path
 
 from ied.errors import InputError
-from ied.telemetry.web.child import MEMORY_BYTES, end_with_parent, say
+from ied.service.system import end_with_parent
+from ied.telemetry.web.child import MEMORY_BYTES, say
 
 
 def main(task: str, cpu_s: int, parent: int) -> None:

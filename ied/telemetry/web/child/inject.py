@@ -5,10 +5,9 @@ from typing import Any
 
 from ied.errors import InputError
 from ied.relay import Relay
-from ied.service.control import NotRunning, ask
+from ied.service.control import NotRunning
 from ied.service.remote import Remote
 from ied.settings.document import Document
-from ied.signals.shot import Shot
 from ied.telemetry.web.child import say
 from ied.telemetry.web.child.fault import make_shot
 from ied.testset.plan import Plan, load_plan
@@ -17,18 +16,9 @@ from ied.testset.rig import Played
 MOST_CHANGES = 200  # that are told of one shot
 
 
-class _Blocked(Remote):
-    def play(self, shot: Shot) -> Played:
-        """Someone at the relay may have freed the contacts since the last shot."""
-        mode = ask(self._device, "status")["test_mode"]
-        if not (mode and mode["outputs_blocked"]):
-            raise InputError("test mode has ended, or no longer blocks the contacts; enter it again")
-        return super().play(shot)
-
-
 def run(device: str, form: dict[str, Any] | None = None, text: str = "") -> None:
     try:
-        remote = _Blocked(Path(device))
+        remote = Remote(Path(device), only_blocked=True)
         if form:
             shot = make_shot(remote.relay, form)
             say(began=True)
