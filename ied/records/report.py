@@ -19,11 +19,14 @@ _TEMPLATES = Path(__file__).with_name("templates")
 
 def write_report(path: Path, trace: Trace, event: dict[str, Any], settings_text: str) -> None:
     """Write the report of one event. The event's times count from the trace's first sample."""
-    page = render("report.html", **event_view(trace, event, settings_text), plotly=_plotly_script())
+    page = render("report.html", **event_view(trace, event, settings_text))
+    # Plotly goes in as bytes: as text, its copies would take tens of megabytes.
+    head, _, tail = page.encode(errors="replace").partition(b"<script></script>")
     # Renamed into place, so that a kill never leaves half a report.
     partial = path.with_name(path.name + ".part")
     try:
-        partial.write_text(page, encoding="utf-8", errors="replace")
+        with partial.open("wb") as file:
+            file.writelines([head, b"<script>", _plotly_script(), b"</script>", tail])
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
@@ -89,8 +92,8 @@ def plotly_path() -> Path:
     return Path(spec.origin).with_name("package_data") / "plotly.min.js"
 
 
-def _plotly_script() -> str:
-    return plotly_path().read_text(encoding="utf-8").replace("</script", r"<\/script")
+def _plotly_script() -> bytes:
+    return plotly_path().read_bytes().replace(b"</script", rb"<\/script")
 
 
 def _main_fault(event: dict[str, Any]) -> dict[str, Any] | None:

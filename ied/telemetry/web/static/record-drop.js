@@ -60,7 +60,7 @@ function replayForm({ misfit, analog, digital, channels, inputs }, send) {
     among.map((each, k) => option(`#${k + 1}`, `#${k + 1} ${each}`)),
     el("optgroup", { label: "Reversed" }, among.map((each, k) => option(`-#${k + 1}`, `#${k + 1} ${each}, reversed`))));
   const choices = [...channels.map((name) => choice(name, analog)), ...inputs.map((name) => choice(name, digital))];
-  const values = el("select", {}, option("", "As the file says"), option("primary", "Primary"), option("secondary", "Secondary"));
+  const values = el("select", {}, option("", "As filed"), option("primary", "Primary"), option("secondary", "Secondary"));
   const replay = () => send([
     ["replay", true], ...(values.value ? [["values", values.value]] : []),
     ...choices.filter((each) => each.value).map((each) => ["map", `${each.name}=${each.value}`]),
