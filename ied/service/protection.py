@@ -50,13 +50,12 @@ class Protection:
     def _run(self, started: "queue.Queue[None]") -> None:
         name_thread("ied-loop")
         taps = self._taps(self.in_force, self.in_force)
-        lock_memory()  # the slow part, before the clock starts
+        self.not_locked = lock_memory()
         self.not_real_time = ask_for_real_time()
         self._source = self._equipment.plant.start()
         self.board = self._equipment.switchboard(self._source, taps)
         self.segment.note_time(self.start_ns)
         self.switch = TestSwitch(self.board)
-        self.not_locked = lock_memory()
         if self._equipment.terminals:
             self._guard.start()
         started.put(None)

@@ -212,9 +212,11 @@ class TestConverter:
             return full
 
         favour_converter()  # or the loop, as it catches up on this one core, keeps scans from being taken
+        before = relay.status()["counters"]
         assert not fills(0.3)
-        assert "samples_lost" not in relay.alarms
+        assert relay.status()["counters"]["adc_gaps"] == before["adc_gaps"]
         assert fills(1.5)
+        assert relay.status()["counters"]["adc_gaps"] > before["adc_gaps"]
         assert {"samples_lost", "source_silent"} & set(relay.alarms) == {"samples_lost"}
 
     def test_a_crash_leaves_the_pins_pulled_off(self, relay, chip):

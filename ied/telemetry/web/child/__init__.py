@@ -5,7 +5,6 @@ The child reads one JSON request, and prints one JSON object a line. Bad input e
 
 import asyncio
 import contextlib
-import ctypes
 import json
 import os
 import sys
