@@ -24,8 +24,7 @@ from ied.service.segment import Segment
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from broker import Broker
-from dashboard import free_port
-from live import until
+from live import free_port, until
 
 MODBUS_CLIENTS, BROWSERS, RUNS = 50, 20, 3
 WAIT_S, LENGTH_S = 8, 16  # before the record plays; and in all, so that its event is stored under load

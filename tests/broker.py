@@ -14,7 +14,7 @@ from typing import NamedTuple
 import paho.mqtt.client as paho
 import pytest
 
-from live import until
+from live import free_port, until
 
 
 def _program(name):
@@ -33,8 +33,7 @@ class Broker:
         self.program, self.folder = _program("mosquitto"), folder / "broker"
         self.folder.mkdir(parents=True)
         self.tls, self.users, self.process, self._clients = tls, users or {}, None, []
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
+        self.port = free_port()
         self.url = f"mqtt{'s' * tls}://127.0.0.1:{self.port}"
         self.ca, self.certificate, self.key = (
             self.folder / n for n in ("ca.crt", "client.crt", "client.key")

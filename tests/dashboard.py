@@ -13,21 +13,15 @@ import contextlib
 import http.client
 import json
 import os
-import socket
 from dataclasses import dataclass
 
 import pytest
 
 from ied.telemetry.roles import ROLES
 from ied.telemetry.users import Users
-from live import LiveRelay, until
+from live import LiveRelay, free_port, until
 
 PASSWORD = "correct horse battery"
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def basic(user, password=PASSWORD):

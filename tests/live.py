@@ -4,8 +4,10 @@ import contextlib
 import ctypes
 import json
 import os
+import random
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -42,6 +44,14 @@ def until(condition, seconds=30):
                 return result
         time.sleep(0.01)
     raise AssertionError("the condition never came true")
+
+
+def free_port():
+    """Below the ports that the kernel hands to clients, so that none takes it before its server does."""
+    while True:
+        port = random.SystemRandom().randrange(10000, 32000)
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def fault(seconds, begins, ends, amperes=3000, hz=50, **more):

@@ -11,11 +11,6 @@ import pytest
 from live import objects, until
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
-
-
 def addresses(*files):
     return {row["name"]: row["address"] for row in objects("points", *files)}
 

@@ -23,10 +23,6 @@ log = logging.getLogger(__name__)
 class _Line(Connection):
     def __init__(self, login: Login, **options: Any) -> None:
         super().__init__(login, most_bytes=PACKET_BYTES, most_waiting=100, **options)
-        # With Mosquitto's default of 20 in flight, a burst overflows its queue. And 2.0.11 loses one
-        # of those places for good with each message that it keeps back as too large.
-        assert self._properties
-        self._properties.ReceiveMaximum = 65_535
 
     def is_behind(self) -> bool:
         """Whether messages wait to be read."""

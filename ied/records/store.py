@@ -80,6 +80,9 @@ class Store:
             if database:
                 database.close()
 
+    def select(self, query: str, *values: object) -> sqlite3.Cursor:
+        return self._database.execute(query, values)
+
     def logged(self, run: str) -> int:
         """The first sample of a run whose changes are not yet stored."""
         return int(

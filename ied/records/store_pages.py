@@ -1,7 +1,6 @@
 """The event store a page at a time. A page is named by an id, so new entries do not shift it."""
 
 import json
-import sqlite3
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -18,14 +17,10 @@ class Filter(NamedTuple):
     tests: bool = True
 
 
-def _ask(store: Store, query: str, *values: object) -> sqlite3.Cursor:
-    return store._database.execute(query, values)
-
-
 def event_page(store: Store, before: int, count: int, trips_only: bool) -> list[dict[str, Any]]:
     query = """SELECT id, summary FROM events WHERE id < ? AND json_extract(summary, '$.tripped') >= ?
         ORDER BY id DESC LIMIT ?"""
-    return [{"id": n} | json.loads(summary) for n, summary in _ask(store, query, before, trips_only, count)]
+    return [{"id": n} | json.loads(summary) for n, summary in store.select(query, before, trips_only, count)]
 
 
 def changes(store: Store, only: Filter, before: int, count: int) -> Iterator[tuple[int, Change]]:
@@ -34,8 +29,8 @@ def changes(store: Store, only: Filter, before: int, count: int) -> Iterator[tup
         SELECT * FROM sequence WHERE id < ? AND instr(lower(bit), lower(?)) AND time >= ? AND time <= ?
         AND test <= ? ORDER BY id DESC LIMIT ?) ORDER BY time, id"""
     span = _stamp(only.since, ""), _stamp(only.until, "~")
-    for n, time, synced, bit, up, note, test in _ask(
-        store, query, before, only.bit, *span, only.tests, count
+    for n, time, synced, bit, up, note, test in store.select(
+        query, before, only.bit, *span, only.tests, count
     ):
         yield n, Change(time, bool(synced), bit, bool(up), note, bool(test))
 

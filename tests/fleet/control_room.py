@@ -5,7 +5,6 @@ import contextlib
 import hashlib
 import json
 import signal
-import socket
 import subprocess
 import urllib.error
 import urllib.request
@@ -15,12 +14,7 @@ from urllib.parse import urlencode
 from prometheus_client.parser import text_string_to_metric_families
 
 from ied.telemetry.mqtt import topics
-from live import IED, until
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+from live import IED, free_port, until
 
 
 class FleetProcess:

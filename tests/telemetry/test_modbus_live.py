@@ -17,8 +17,8 @@ import pytest
 from ied.service.audit import Audit
 from ied.service.control import ask
 from ied.telemetry.modbus.rtu import Frames, past_echo
-from live import LiveRelay, fault, until
-from modbus_master import Master, addresses, free_port, mbpoll, pdu, rtu, tcp
+from live import LiveRelay, fault, free_port, until
+from modbus_master import Master, addresses, mbpoll, pdu, rtu, tcp
 
 SETTINGS = """
     [inputs]

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from dashboard import PASSWORD, Dashboard, basic, free_port
+from dashboard import PASSWORD, Dashboard, basic
 from ied.errors import InputError
 from ied.service.audit import Audit
 from ied.settings.device import read_device
@@ -22,7 +22,7 @@ from ied.telemetry.users import Users
 from ied.telemetry.web import check, common, connections, guards, sessions
 from ied.telemetry.web import site as site_module
 from ied.telemetry.web.routes import Routes, download
-from live import until
+from live import free_port, until
 
 routes = Routes("Test")
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from dashboard import free_port, running
-from live import until
+from dashboard import running
+from live import free_port, until
 from workbench import PLAN, SETTINGS, apply, deeds, in_force, line_of, set_test_mode
 
 FAULT = {"type": "AG", "current": "4 kA pri"}

@@ -39,6 +39,9 @@ class Connection(aiomqtt.Client):
     ) -> None:
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         properties.MaximumPacketSize, properties.SessionExpiryInterval = most_bytes, session_s
+        # With Mosquitto's default of 20 in flight, a burst overflows its queue. And 2.0.11 loses one
+        # of those places for good with each message that it keeps back as too large.
+        properties.ReceiveMaximum = 65_535
         super().__init__(
             login.url.host,
             login.url.port,
