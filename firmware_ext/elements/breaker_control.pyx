@@ -15,6 +15,7 @@ cdef class Breaker(Element):
 
     cdef int currents, trip, close, closed, block_close, reset, closing, close_failed, pulses
     cdef int remote, shown_remote, shown_closed, open_command, close_command
+    cdef int sure_closed
     cdef int flows[3]
     cdef double setting, min_trip, min_close, close_timeout
     cdef bint has_contact
@@ -31,6 +32,7 @@ cdef class Breaker(Element):
         self.closing, self.close_failed = pins.output("close"), pins.output("close_failed")
         self.remote, self.shown_remote = pins.input("remote"), pins.output("remote")
         self.shown_closed = pins.output("closed")
+        self.sure_closed = pins.shown("closed")
         self.open_command, self.close_command = pins.command("open"), pins.command("close")
         self.pulses = pins.memory("tripping_for", "closing_for", "may_close")
         self.flows[:] = [flow_memory(pins, phase) for phase in "ABC"]
@@ -54,6 +56,8 @@ cdef class Breaker(Element):
         v[self.operate] = m.tripping_for > 0
         self.drive_close(v, m)
         v[self.shown_closed] = v[self.closed] if self.has_contact else UNKNOWN
+        if v[self.closed] != UNKNOWN:
+            v[self.sure_closed] = v[self.closed]
         v[self.shown_remote] = v[self.remote]
 
     cdef inline void drive_close(self, double* v, Pulses* m) noexcept nogil:

@@ -1,7 +1,7 @@
 """What an element's settings model builds on."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
@@ -151,6 +151,12 @@ class Pins:
     def output(self, suffix: str) -> int:
         self.writes.append(self.compiler.block.points[f"{self.name}.{suffix}" if suffix else self.name].slot)
         return self.writes[-1]
+
+    def shown(self, suffix: str) -> int:
+        """Where to keep a bit's last sure state, so that doubt is not logged as a change."""
+        block, name = self.compiler.block, f"{self.name}.{suffix}"
+        block.add(replace(block.points[name], shown=(slot := self.memory(f"{suffix} shown"))))
+        return slot
 
     def late(self) -> int:
         return self.compiler.block.points["RELAY.late"].slot

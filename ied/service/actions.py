@@ -1,7 +1,8 @@
 """What the protection process does on request. Each deed and each refusal is logged."""
 
+import math
+import time
 from collections.abc import Callable
-from pathlib import Path
 
 from ied.errors import InputError
 from ied.service.audit import Audit, Who
@@ -16,13 +17,15 @@ from ied.service.testing import TestMode, duration_s
 from ied.settings.model import BASE_GROUP
 from ied.settings.section import suggest
 
+STALE_S = 5
+
 
 class Actions:
     def __init__(
         self,
         startup: Startup,
         protection: Protection,
-        settings_path: Path,
+        reloading: Reloading,
         status: Callable[[], Answer],
         acknowledge: Callable[[], None],
     ) -> None:
@@ -30,7 +33,7 @@ class Actions:
         self._status, self._acknowledge = status, acknowledge
         self._audit = Audit(startup.storage)
         self.test, self.operating = TestMode(protection), Operating(protection)
-        self.reloading = Reloading(protection, settings_path, startup.storage)
+        self.reloading = reloading
 
     def answer(self, action: str, argument: str | None, options: Answer, who: Who) -> Answer:
         match action:
@@ -50,6 +53,8 @@ class Actions:
         words = [action, argument or "", "--outputs" * (options.get("outputs") is True)]
         deed = " ".join(filter(None, (*words, fingerprint(text) if isinstance(text, str) else "")))
         try:
+            if time.monotonic() > options.get("sent_s", math.inf) + STALE_S:
+                raise InputError(f"this waited over {STALE_S} s for the relay, so it is void; give it again")
             answer = self._act(action, argument, options, who)
         except InputError as error:
             self._audit.write(who, deed, str(error))

@@ -7,6 +7,7 @@ import socket
 import socketserver
 import struct
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -79,7 +80,7 @@ def ask_home(home: Home, request: Answer, device: str) -> Answer:
         with socket.socket(socket.AF_UNIX) as connection:
             connection.settimeout(5 if request["action"] == "status" else 60)
             connection.connect(str(home.socket))
-            connection.sendall(json.dumps(request).encode() + b"\n")
+            connection.sendall(json.dumps({"sent_s": time.monotonic()} | request).encode() + b"\n")
             answer: Answer = json.loads(connection.makefile("rb").readline())
     except TimeoutError:
         raise NotRunning(f"{device}: the relay does not answer; restart it") from None

@@ -92,7 +92,7 @@ class Operating:
     def cancel(self, argument: str | None, who: Who) -> _Selection:
         """Returns the selection, which is then used up."""
         with self._protection.lock:
-            name = self._parse(argument)[1]
+            name = (argument or "").rpartition(" ")[2]
             if not (held := self._standing().get(name)) or held.who != who:
                 raise InputError(f"you have not selected {name} in the last {SELECT_S} s; select it first")
             return self._selected.pop(name)

@@ -4,41 +4,49 @@ import contextlib
 import logging
 import shutil
 import threading
+from collections.abc import Callable
 from pathlib import Path
 
 from ied.errors import InputError
 from ied.relay import Relay
-from ied.service.audit import Who
+from ied.service.audit import Audit, Who
 from ied.service.files import replace
 from ied.service.protection import Protection
 from ied.service.revisions import Revisions, fingerprint
+from ied.service.startup import Startup
+from ied.settings.device import Device
 from ied.settings.document import MAX_BYTES, Document
 
 _NOBODY = Who("", "local", "the settings file")
 log = logging.getLogger(__name__)
 
+Vet = Callable[[Relay, Relay, Device], None]  # old settings, new settings; raises InputError
+
 
 class Reloading:
-    def __init__(self, protection: Protection, path: Path, storage: Path | None) -> None:
+    def __init__(self, startup: Startup, protection: Protection, path: Path, vet: Vet) -> None:
+        storage, self._device, self._vet = startup.storage, startup.device, vet
         self._protection, self._path, self._storage = protection, path, storage
         self._revisions, self._writing = Revisions(storage), threading.RLock()
         self.refused: str | None = None
 
-    def remember(self, who: Who = _NOBODY, note: str = "at a start") -> None:
+    def remember(self, who: Who = _NOBODY, note: str = "at a start", logged: bool = True) -> None:
         with self._writing:
             try:
-                self._revisions.add(self._protection.in_service.relay.document.text, who, note)
+                text = self._protection.in_service.relay.document.text
+                if self._revisions.add(text, who, note) > 1 and logged:
+                    Audit(self._storage).write(who, f"settings {fingerprint(text)}, {note}")
             except OSError as error:
                 log.error("the settings cannot be added to their history (%s)", error.strerror)
 
     def reload(self, who: Who) -> None:
         try:
-            self._protection.reload(lambda: Relay.load(self._path))
+            self._protection.reload(lambda: self._vetted(Relay.load(self._path)))
         except InputError as error:
             self.refused = f"the reload was refused, and the old settings still protect:\n{error}"
             log.error(self.refused)
             raise InputError(self.refused) from None
-        self._done(who, "reloaded")
+        self._done(who, "reloaded", logged=True)
 
     def apply(self, text: object, base: object, who: Who, note: str) -> None:
         """`base` is the fingerprint of the settings that were edited."""
@@ -50,11 +58,15 @@ class Reloading:
         def read() -> Relay:
             if base != fingerprint(self._protection.in_service.relay.document.text):
                 raise InputError("the settings have changed since you opened them; open them again")
-            return Relay(Document(text, self._path.name))
+            return self._vetted(Relay(Document(text, self._path.name)))
 
         with self._writing:
             self._protection.reload(read, self._save)
-            self._done(who, note or "applied")
+            self._done(who, note or "applied", logged=False)  # its own entry has the fingerprint
+
+    def _vetted(self, new: Relay) -> Relay:
+        self._vet(self._protection.in_service.relay, new, self._device)
+        return new
 
     def _save(self, relay: Relay) -> None:
         """Before they are in force, so that a restart cannot bring the old ones back."""
@@ -73,7 +85,7 @@ class Reloading:
                 "let the relay's user write that folder"
             ) from None
 
-    def _done(self, who: Who, note: str) -> None:
+    def _done(self, who: Who, note: str, logged: bool) -> None:
         self.refused = None
-        self.remember(who, note)
+        self.remember(who, note, logged)
         log.info("the settings are reloaded")

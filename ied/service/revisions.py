@@ -26,11 +26,11 @@ class Revisions:
     def _paths(self) -> list[Path]:
         return sorted(self._folder.glob("[0-9]" * 6 + ".toml")) if self._folder else []
 
-    def add(self, text: str, who: Who, note: str) -> None:
-        """Unless it is the same as the last. Raises OSError."""
+    def add(self, text: str, who: Who, note: str) -> int:
+        """Returns its number, or 0 if it is the same as the last. Raises OSError."""
         paths = self._paths()
         if not self._folder or (paths and paths[-1].read_bytes() == text.encode(errors="replace")):
-            return
+            return 0
         self._folder.mkdir(exist_ok=True)
         path = self._folder / f"{int(paths[-1].stem) + 1 if paths else 1:06d}.toml"
         about = {"time": datetime.now(UTC).isoformat(timespec="seconds"), **asdict(who), "note": note[:200]}
@@ -39,6 +39,7 @@ class Revisions:
         for old in paths[: 1 - KEEP]:
             old.unlink()
             old.with_suffix(".json").unlink(missing_ok=True)
+        return int(path.stem)
 
     def listed(self) -> list[dict[str, Any]]:
         """Oldest first, without their text."""

@@ -19,6 +19,7 @@ from ied.service.control import Answer, serving
 from ied.service.home import Home
 from ied.service.keeper import Keeper
 from ied.service.protection import Protection
+from ied.service.reloading import Reloading, Vet
 from ied.service.retained import Retained, remove_finished, rescue
 from ied.service.segment import Segment
 from ied.service.self_test import SelfTest
@@ -31,8 +32,8 @@ HEALTH_S = 0.25
 log = logging.getLogger(__name__)
 
 
-def serve(settings_path: Path, device_path: Path) -> None:
-    """Run until SIGTERM or SIGINT."""
+def serve(settings_path: Path, device_path: Path, vet: Vet) -> None:
+    """Run until SIGTERM or SIGINT. `vet` may refuse new settings."""
     signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.append(number))
@@ -47,7 +48,7 @@ def serve(settings_path: Path, device_path: Path) -> None:
             )
         try:
             with startup.equipment.opened(), Watchdogs(startup.device, startup.document) as watchdogs:
-                Supervisor(startup, home, settings_path.absolute(), watchdogs).run(signals)
+                Supervisor(startup, home, settings_path.absolute(), watchdogs, vet).run(signals)
         finally:
             rescue(home, Retained(startup.storage))
             remove_finished(home)
@@ -64,7 +65,9 @@ def _prepare_storage(startup: Startup) -> None:
 
 
 class Supervisor:
-    def __init__(self, startup: Startup, home: Home, settings_path: Path, watchdogs: Watchdogs) -> None:
+    def __init__(
+        self, startup: Startup, home: Home, settings_path: Path, watchdogs: Watchdogs, vet: Vet
+    ) -> None:
         self._startup, self._home, self._watchdogs = startup, home, watchdogs
         self._retained = Retained(startup.storage)
         saved = self._retained.load()
@@ -78,7 +81,8 @@ class Supervisor:
         self._segment = Segment.create(home.path, startup.relay, startup.storage, startup.document)
         self._protection = Protection(startup, self._segment, state)
         self._keeper = Keeper(self._segment)
-        self._actions = Actions(startup, self._protection, settings_path, self._status, self._acknowledge)
+        reloading = Reloading(startup, self._protection, settings_path, vet)
+        self._actions = Actions(startup, self._protection, reloading, self._status, self._acknowledge)
         self._test = self._actions.test
         self._self_test = SelfTest(startup, self._protection)
 

@@ -54,10 +54,13 @@ class Hub:
         noted = json.loads(segment.note("status") or "")
         behind_s = now - noted["start_ns"] / 1e9 - sample / segment.rate
         fresh, status = behind_s < STALE_S and now < noted["noted_s"] + STATUS_STALE_S, noted["status"]
+        test = segment.kind(generation).test
+        # The status is older than the snapshot, and may still show a test's targets.
+        status |= {"fresh": fresh, "protecting": status["protecting"] and not test}
         if not fresh:
-            status |= {"running": False, "protecting": False}
+            status |= {"running": False, "protecting": False, "healthy": False}
         if not last or (last.sample, last.fresh, last.status) != (sample, fresh, status):
-            relay, test = segment.relay(generation), segment.kind(generation).test
+            relay, test = segment.relay(generation), test or bool(status["test_mode"])
             self._snapshot = last = Snapshot(
                 relay, values, sample, *segment.time_of(sample), fresh, test, status
             )

@@ -32,6 +32,16 @@ def check_all(relay: Relay, device: Device, document: Document) -> list[str]:
     return [warning for name in _in_use(device) for warning in _package(name).check(relay, device, document)]
 
 
+def check_change(old: Relay, new: Relay, device: Device) -> None:
+    """Raises InputError if the new settings would take an address from a point that SCADA may be polling."""
+    if device.modbus:
+        layout = import_module("ied.telemetry.modbus.layout").Layout
+        before, after = layout(old), layout(new)
+        lost = {entry.name for entry in before.entries} & after.unplaced
+        if lost:
+            raise InputError("\n".join(after.problems))
+
+
 async def serve_all(segment: Segment) -> None:
     document = segment.device()
     device = read_device(document)

@@ -7,7 +7,7 @@ from ied.service import audit
 from ied.service.audit import Audit, Who
 from ied.service.control import ask
 from ied.service.revisions import Revisions, fingerprint
-from live import objects, until
+from live import free_port, objects, until
 
 SETTINGS = """
     [inputs]
@@ -125,3 +125,26 @@ def test_a_flood_of_refusals_is_counted_and_pushes_no_deed_out(tmp_path, monkeyp
     entries = log.read(1000)
     assert entries[0]["done"] and len(entries) < 12
     assert (entries[-1]["action"], entries[-1]["left_out"]) == ("reload", 90)
+
+
+def test_test_mode_logs_no_breaker_movement_and_a_stale_command_is_void(bay):
+    until(lambda: not bay.control("test-mode", "on").returncode)
+    ask(bay.device, "test-mode", "off")
+    refused(bay, "so it is void", "trigger", sent_s=0)
+    bay.wait_for(bay.status()["uptime_s"] + 0.2)
+    bay.stop()
+    assert [change.state for change in bay.sequence("CB.closed")] == [True] and not bay.sequence("86L")
+
+
+def test_settings_changed_by_a_restart_are_logged_and_a_reload_keeps_modbus_addresses(relay):
+    element = '[elements.{}]\ntype = "overcurrent"\npickup = "1 pu"\n'
+    device = f'type = "testset"\n[modbus]\nlisten = {free_port()}'
+    relay.write_settings(element.format("51P"))
+    relay.run(device)
+    relay.stop()
+    relay.write_settings(element.format("51Q"))
+    relay.run(device)
+    (entry,) = until(lambda: objects("events", relay.device, "--audit"))
+    assert fingerprint(relay.settings.read_text()) in entry["action"]
+    relay.write_settings(element.format("51Q") + element.format("50H1"))
+    refused(relay, "50H1 and 51Q fall on one Modbus address", "reload")

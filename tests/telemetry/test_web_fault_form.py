@@ -34,6 +34,8 @@ def test_a_phase_fault_has_no_zero_sequence(rotation, vbc_deg):
     got = shot(wiring=wiring, type="BC", voltage="60 V sec", angle="60 deg").states[1].phasors
     assert got["VB"] - got["VC"] == polar(6900, vbc_deg) and got["VA"] + got["VB"] + got["VC"] == polar(0, 0)
     assert got["IB"] == polar(3000, vbc_deg - 60) and got["IC"] == polar(3000, vbc_deg + 120)
+    got = shot(wiring=wiring, type="BC", load="500 A pri").states[1].phasors
+    assert got["IA"] == polar(500, 0) and got["IA"] + got["IB"] + got["IC"] == polar(0, 0)
 
 
 @pytest.mark.parametrize(("closed", "contacts"), [("52X", ("52X", None)), ("NOT 52X", (None, "52X"))])

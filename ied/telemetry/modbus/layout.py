@@ -84,6 +84,7 @@ class Layout:
                     f"{relay.document.source}: {' and '.join(sorted(claims))} fall on one Modbus "
                     "address, so it is given to none of them; rename the one that is new"
                 )
+        self.unplaced = {entry.name for entry in clashing}
         if modbus and document:
             entries += self._own(modbus, document, {entry.name: entry for entry in entries + clashing})
         self.entries = sorted(entries, key=lambda entry: (TABLES.index(entry.table), entry.address))

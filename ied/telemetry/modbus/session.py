@@ -110,4 +110,4 @@ class Session:
         """No other connection can use a selection, and it would bar them all until it ran out."""
         for breaker, (_, ends_at) in list(self._selected.items()):
             if time.monotonic() < ends_at:
-                await self._act("cancel", f"open {breaker}")
+                await self._act("cancel", breaker)

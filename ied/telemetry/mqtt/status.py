@@ -22,7 +22,7 @@ def _health(now: Snapshot) -> dict[str, Any]:
         "clock_synchronised": now.synchronised,
         "test": now.test,
         "period_s": STATUS_S,
-        "healthy": status["healthy"] and now.fresh,
+        "healthy": status["healthy"],
         **{key: status[key] for key in ("protecting", "group", "targets", "lockouts")},
         # The snapshot can lag behind the connection that carries it.
         "alarms": [text for text in status["alarms"] if not text.startswith("mqtt_lost:")],

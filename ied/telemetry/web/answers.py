@@ -19,6 +19,7 @@ class Status(Answer):
     """As `ied status --json`, without bits and readings."""
 
     name: str
+    fresh: bool = Field(description="False if the relay has stalled, and the rest is old.")
     running: bool
     protecting: bool = Field(description="False when stalled, and in test mode.")
     healthy: bool

@@ -9,7 +9,7 @@ from ied.service.equipment import Equipment
 from ied.service.segment import Segment
 from ied.settings.device import read_device
 from ied.settings.document import Document
-from ied.telemetry.servers import check_all
+from ied.telemetry.servers import check_all, check_change
 from ied.telemetry.web.child import say
 
 SOURCE = "settings"
@@ -51,6 +51,7 @@ def _check(new: Relay, segment: Segment, found: dict[str, list[str]]) -> None:
     if misfit:
         is_new = not found["restart"] and misfit != known
         found["errors" if is_new else "warnings"].append(f"the device file does not fit: {misfit}")
+    check_change(old, new, read_device(segment.device()))
 
 
 def _fit(relay: Relay, document: Document) -> tuple[str | None, list[str]]:

@@ -63,6 +63,7 @@ def make_shot(relay: Relay, form: dict[str, Any]) -> Shot:
     for n in phases:
         volts[n] = middle + share * (healthy[n] - middle)
         currents[n] = cmath.rect(amperes, cmath.phase(healthy[n] - middle) - math.radians(lag))
+        currents[n] += load * middle  # the third phase's load returns by these two, not by the ground
     during = _voltages(wiring, volts) | on_channels(cts, currents)
     cleared = {"ABC": _voltages(wiring, healthy)}
     states = ((PREFAULT_S, before), (seconds, during), (AFTER_S, before))
