@@ -10,8 +10,9 @@ BENCHMARKS := loop reading memory lateness closed_loop network accuracy process_
 demo: .venv/built
 	$(BIN)/ied demo
 
+# The tests start ied hundreds of times, which is slow without cached bytecode.
 test: .venv/built .venv/with-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 test-kernel: .venv/built .venv/with-test
 	$(BIN)/python tests/kernel/boot.py

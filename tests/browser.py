@@ -33,6 +33,7 @@ def opened(browser, url, width=1400):
             route.abort()
 
     with browser.new_page(viewport={"width": width, "height": 1000}) as page:
+        page.set_default_timeout(180_000)  # it only ends a test that has failed
         page.route("**/*", only_itself)
         page.on("console", lambda message: message.type == "error" and problems.append(message.text))
         page.on("pageerror", lambda error: problems.append(str(error)))

@@ -35,7 +35,7 @@ def objects(*args):
     return [json.loads(line) for line in ied(*args, "--json").stdout.splitlines()]
 
 
-def until(condition, seconds=30):
+def until(condition, seconds=90):
     """The limit only ends a test that has failed; nothing is timed."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:

@@ -8,7 +8,7 @@ from ied.deploy.layout import starter
 
 FEEDER = starter("feeder.toml")
 CONFIG = b"# Caf\xe9\r\narm_64bit=1\r\n[cm4]\r\notg_mode=1"
-PINS = '[gpio]\nchip = "pinctrl-rp1"\ninputs = { 52A = 5 }\noutputs = { TRIP_COIL = 6 }\n'
+PINS = '[gpio]\nchip = "pinctrl-rp1"\ninputs = { 52A = 5 }\noutputs = { TRIP_COIL = 16 }\n'
 GOOSE = '[goose]\ninterface = "eth1"\nied_name = "BAY1"\npublish.trip = { bits = ["TRIP"], appid = 1 }\n'
 
 

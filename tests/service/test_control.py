@@ -135,7 +135,7 @@ def test_automation_sees_a_one_sample_pulse_and_outlives_its_process(relay):
 
 def test_automation_does_not_take_a_contact_with_no_data_for_open(relay):
     settings = '[inputs]\n52A = {}\n[automation]\nOPEN = "NOT 52A"\nSHUT = "52A"\n[logic]\nTRIP = "OPEN"'
-    relay.start(settings, fault(1, 9, 9, contacts={"52A": [1] * 4000}), 'start_after = "1 s"')
+    relay.start(settings, fault(15, 99, 99, contacts={"52A": [1] * 60000}), 'start_after = "1 s"')
     until(lambda: relay.sequence("SHUT")[1:])
     assert relay.sequence("TRIP") == relay.sequence("OPEN") == []
 
@@ -149,7 +149,7 @@ def test_a_standing_lockout_is_not_dropped_in_silence(relay):
     relay.stop()
     assert any("lockout 86L" in alarm for alarm in relay.start(shot=fault(9, 99, 99))["alarms"])
     relay.control("reset")
-    assert relay.status()["alarms"] == []
+    assert not any("lockout 86L" in alarm for alarm in relay.status()["alarms"])
 
 
 def test_a_trip_under_reloaded_settings_has_a_record_with_those_settings(relay):

@@ -35,7 +35,7 @@ def the_one_trip(relay):
 
 
 def test_a_fault_is_tripped_stored_and_listed(relay):
-    at = datetime.now(UTC) + timedelta(seconds=2)
+    at = datetime.now(UTC) + timedelta(seconds=15)  # after the slowest start
     status = relay.start(SETTINGS, fault(3, BEGINS, ENDS), f'start_at = "{at.isoformat()}"')
     assert status["protecting"] and status["protection_pid"] == relay.process.pid != status["side_pid"]
     until(relay.events)
@@ -156,7 +156,7 @@ def test_damaged_retained_state_is_kept_and_alarmed(relay):
 
 
 def test_storage_that_is_deleted_under_the_relay_is_made_anew(relay):
-    relay.start(SETTINGS, fault(9, BEGINS + 1, ENDS + 1))
+    relay.start(SETTINGS, fault(3, BEGINS, ENDS), 'start_after = "15 s"')
     until(lambda: relay.sequence("RELAY.running"))
     shutil.rmtree(relay.folder / "state")
     until(relay.events)
