@@ -108,7 +108,7 @@ def test_a_fit_board_passes_every_check_and_is_left_as_it_was(board):
         ("etc/ied/device.toml", DEVICE.replace(GOOSE, ""), "capabilities", "warning", "ied install"),
         ("etc/ied/device.toml", DEVICE.replace('"state"', '"events"'), "storage", "failure", "/var/lib/ied"),
         ("etc/ied/device.toml", DEVICE.replace("eth1", "eth2"), "network", "failure", "eth1"),
-        ("etc/ied/device.toml", DEVICE.replace("= 6", "= 60"), "gpio", "failure", "gpioinfo"),
+        ("etc/ied/device.toml", DEVICE.replace("= 16", "= 60"), "gpio", "failure", "gpioinfo"),
         ("etc/ied/settings.toml", FEEDER.read_text().replace("3 kA pri", "3 kA"), "files", "failure", "corr"),
         ("sys/class/net/eth1/operstate", "down", "network", "failure", "cable"),
         ("sys/class/watchdog/watchdog0/state", "active", "watchdog", "failure", "RuntimeWatchdogSec"),
@@ -151,7 +151,7 @@ def test_access_is_judged_for_the_service_and_not_for_whoever_asks(board, name, 
 @pytest.mark.parametrize(
     ("change", "check", "level", "cure"),
     [
-        ({"holders": {6: "w1-gpio"}}, "gpio", "failure", "another line"),
+        ({"holders": {16: "w1-gpio"}}, "gpio", "failure", "another line"),
         ({"label": "pinctrl-bcm2711"}, "gpio", "failure", "pinctrl-bcm2711"),
         ({"held": "a contact would stay closed; add strict_gpiod"}, "crash", "failure", "strict_gpiod"),
         ({"synchronised": False}, "clock", "warning", "chrony"),

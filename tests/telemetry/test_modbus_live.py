@@ -222,7 +222,7 @@ def test_a_breaker_needs_select_then_operate_on_one_connection(bay):
         assert master.write(coil["select_open.CB"]) == FAILURE
         assert "at local" in log(bay)[-1]["reason"]
         assert master.write(coil["group.1"]) is master.write(coil["select_open.CB"]) is None
-    until(lambda: done(bay)[-1] == "cancel open CB", 20)
+    until(lambda: done(bay)[-1] == "cancel CB", 20)
     with Master(bay.port) as master:
         until(lambda: master.read(0, "f") == (near(250),))
 
