@@ -158,7 +158,8 @@ def test_damaged_retained_state_is_kept_and_alarmed(relay):
 def test_storage_that_is_deleted_under_the_relay_is_made_anew(relay):
     relay.start(SETTINGS, fault(3, BEGINS, ENDS), 'start_after = "15 s"')
     until(lambda: relay.sequence("RELAY.running"))
-    shutil.rmtree(relay.folder / "state")
+    # In one step, because the relay would put files back while they are deleted.
+    shutil.rmtree((relay.folder / "state").rename(relay.folder / "gone"), ignore_errors=True)
     until(relay.events)
     relay.stop()
     the_one_trip(relay)
