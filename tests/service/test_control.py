@@ -147,9 +147,10 @@ def test_a_standing_lockout_is_not_dropped_in_silence(relay):
     refused = relay.control("reload")
     assert refused.returncode == 2 and "lockout 86L" in refused.stderr
     relay.stop()
-    assert any("lockout 86L" in alarm for alarm in relay.start(shot=fault(9, 99, 99))["alarms"])
+    assert any("lockout 86L" in alarm for alarm in relay.start(shot=fault(90, 99, 99))["alarms"])
     relay.control("reset")
     assert not any("lockout 86L" in alarm for alarm in relay.status()["alarms"])
+    until(lambda: relay.status()["alarms"] == [])
 
 
 def test_a_trip_under_reloaded_settings_has_a_record_with_those_settings(relay):
